@@ -37,8 +37,12 @@ SCANNER = Extension(
     "stream_damex.connectors.payloads.scanner", ["connectors/payloads/scanner.pyx"], extra_compile_args=FLAGS
 )
 
+# Cython does not follow relative cimports, and would keep C that was made for other declarations.
+NEWEST = max(path.stat().st_mtime for path in DECLARED)
+STALE = any(path.stat().st_mtime < NEWEST for path in Path("build/stream_damex/model").rglob("*.c"))
+
 compiled = [
-    *cythonize(MODEL, build_dir="build", compiler_directives=DIRECTIVES),
+    *cythonize(MODEL, build_dir="build", compiler_directives=DIRECTIVES, force=STALE),
     *cythonize([SCANNER], build_dir="build"),
 ]
 for extension in compiled:

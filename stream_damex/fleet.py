@@ -10,7 +10,6 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import msgspec
-import numpy as np
 
 from . import builds, labels, readings, state
 from .formats import one, two
@@ -119,12 +118,9 @@ class Fleet:
             pairs = list(map(self._routes.__getitem__, _routes(*columns)))
         except KeyError:
             pairs = self._open_all(columns)
-        order = None
-        if (
-            groups is None and regimes is None
-        ):  # Each asset's records together, while its model is in the cache.
-            order = np.fromiter(map(id, pairs), np.intp, len(pairs)).argsort(kind="stable").astype(np.float64)
-        return self._start._run(pairs, values, self._names, seconds, order)
+        # Without regimes a model shares its assets with no other, and without groups an asset its models.
+        apart = 0 if regimes is None else 1 if groups is None else -1
+        return self._start._run(pairs, values, self._names, seconds, apart)
 
     def _open_all(self, columns: list[list[Any] | None]) -> list[tuple[Engine, Asset]]:
         for place, column in enumerate(columns):

@@ -52,7 +52,7 @@ def describe(detector: StreamDAMEX) -> Profile:
     dimensions: Counter[int] = Counter()
     for columns, count in counts.items():
         dimensions[len({column // 2 for column in columns})] += count
-    ranges = zip(margins.low.tolist(), margins.high.tolist(), strict=True)
+    ranges = zip(margins.row("low").tolist(), margins.row("high").tolist(), strict=True)
     return Profile(
         records=model.records,
         window=reference.window.size,
@@ -63,7 +63,7 @@ def describe(detector: StreamDAMEX) -> Profile:
         mass_by_dimension={dimension: dimensions[dimension] / k for dimension in sorted(dimensions)},
         usual=dict(zip(model.names, ranges, strict=True)),
         set_points=len(conditions.centres) if conditions.set_points else 1,
-        stability=reference.stability(keep_current=True) if reference.window.size else None,
+        stability=reference.stability(reference.window, keep_current=True) if reference.window.size else None,
     )
 
 
@@ -101,7 +101,7 @@ SetPointTest = Callable[[Sequence[Hashable], Floats], NDArray[np.bool_]]
 def same_set_point(detector: StreamDAMEX, blames: Sequence[Blame]) -> SetPointTest | None:
     """A test for the set point that these usual ranges belong to. None if the stream has no set points."""
     slots, reference = detector._model.slots, detector._model.reference
-    centres, weights = reference.choices.conditions.centres, 1 / reference.margins.scale
+    centres, weights = reference.choices.conditions.centres, 1 / reference.margins.row("scale")
     known = [blame for blame in blames if blame.name in slots]
     if not reference.choices.conditions.set_points or not known:
         return None

@@ -61,7 +61,7 @@ def choose(
     k. Points at which a rank below `lowest` could join a cone are left out. A point's instability is the
     mean Jaccard distance from its charged cones to those at (k / 2, epsilon) and at (k / 2, epsilon / 2).
     `current` is kept if it is on the grid and about as stable as the best point. For m rows by D columns
-    this costs O(m D + m log m) for each epsilon, over fewer rows at the smaller ones.
+    this costs O(m D), and O(m log m) for each point.
     """
     ks = k_grid(n, k_max) if k is None else (k,)
     epsilons = EPSILONS if epsilon is None else (epsilon,)
@@ -96,22 +96,31 @@ def _charged_cones(
     # In order of falling radius, the extreme rows of every k are a prefix.
     order = np.argsort(-radius)
     extremes = np.searchsorted(-radius[order], [-n / k for k in ks], side="right").tolist()
-    V, radius = V[order[: extremes[-1]]], radius[order[: extremes[-1]], None]
-    weights = _column_keys(V.shape[1])
+    V, radius = V[order[: extremes[-1]]], radius[order[: extremes[-1]]]
+    # Few ranks are high enough to join a cone. They are listed row by row.
+    rows, columns = np.divmod(np.flatnonzero(V > lowest * (1 - 1e-9)), max(V.shape[1], 1))
+    ranks, bounds, weights = V[rows, columns], radius[rows], _column_keys(V.shape[1])[columns]
+    starts, sums = np.searchsorted(rows, np.arange(len(V) + 1)), np.zeros(len(rows) + 1, np.uint64)
 
     charged: dict[tuple[int, int], set[int]] = {}
     for j, epsilon in enumerate(epsilons):
         sizes = [size for k, size in zip(ks, extremes, strict=True) if epsilon * n / k >= lowest]
         if not sizes:
             continue
-        members = V[: sizes[-1]] > epsilon * radius[: sizes[-1]]
-        keys, index = np.unique(members @ weights, return_inverse=True)
+        listed = starts[sizes[-1]]
+        members = ranks[:listed] > epsilon * bounds[:listed]
+        np.cumsum(weights[:listed] * members, out=sums[1 : listed + 1])
+        keys = sums[starts[1 : sizes[-1] + 1]] - sums[starts[: sizes[-1]]]
         for i, size in enumerate(sizes):
-            counts = np.bincount(index[:size], minlength=len(keys))
-            # `cones.negligible_count` on an array: above the mean, or all of them when they are equal.
-            above = counts > size / max(np.count_nonzero(counts), 1)
-            charged[i, j] = set(keys[above if above.any() else counts > 0].tolist())
+            charged[i, j] = _charged(np.sort(keys[:size]))
     return charged
+
+
+def _charged(keys: NDArray[np.uint64]) -> set[int]:
+    """`cones.negligible_count` on sorted keys: those that come more often than the mean, or all if none does."""
+    mean = len(keys) // (1 + np.count_nonzero(keys[1:] != keys[:-1]))
+    above = keys[mean:][keys[mean:] == keys[: len(keys) - mean]]
+    return set((above if len(above) else keys).tolist())
 
 
 @lru_cache(maxsize=32)

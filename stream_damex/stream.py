@@ -9,7 +9,6 @@ from operator import attrgetter
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import msgspec
-import numpy as np
 from river import base
 
 from . import builds, labels, readings, state, tuning
@@ -157,7 +156,8 @@ class StreamDAMEX(base.AnomalyDetector):
     def _raw_memory_usage(self) -> int:
         """River's measure cannot see into compiled objects."""
         arrays = self._build.engines.arrays_of(self._model).values()
-        return int(sum(array.nbytes for array in arrays) + self._model.reference.window.buffers.nbytes)
+        window = self._model.reference.window
+        return int(sum(array.nbytes for array in arrays) - window.values.nbytes + window.buffers.nbytes)
 
     def _settings(self, **changed: object) -> Settings:
         given = {name: getattr(self, name) for name in Settings.__struct_fields__} | changed
@@ -229,11 +229,10 @@ class StreamDAMEX(base.AnomalyDetector):
         values: Floats,
         names: readings.Names,
         times: Any,
-        order: Floats | None = None,
+        apart: int = -1,
     ) -> Result:
-        order = np.arange(len(values), dtype=np.float64) if order is None else order
         seconds = labels.times(times, len(values))
-        (score, ready, attention), events = self._loop.run(pairs, values, names, seconds, self.frozen, order)
+        (score, ready, attention), events = self._loop.run(pairs, values, names, seconds, self.frozen, apart)
         events.sort(key=attrgetter("row"))
         return Result(
             score.copy(), (ready != 0) & (score >= self._loop.threshold), ready != 0, events, attention != 0

@@ -4,11 +4,14 @@ from .evidence cimport sensors
 from .evidence.findings cimport Findings
 from .evidence.habits cimport Habits
 from .evidence.recent cimport Recent
+from .judgement cimport calibration
 from .judgement.calibration cimport Calibration
 from .judgement.gate cimport Gate
 from .judgement.limits cimport Limits
 from .kernels cimport algebra
+from .kernels.footprint cimport Footprint
 from .reference.intake cimport Queue
+from .reference.margins cimport Margins
 from .reference.relations cimport Relations
 from .reference.tails cimport Tails
 
@@ -22,6 +25,7 @@ cdef class Engine:
     cdef public object plugin
     cdef readonly tuple names
     cdef readonly dict slots
+    cdef Margins margins
     cdef Relations relations, anchor
     cdef readonly Tails tails
     cdef public Habits habits
@@ -32,9 +36,13 @@ cdef class Engine:
     cdef Py_ssize_t patience, delay, thinning, window_size, room, batch, stride
     cdef bint base_detector, smooth_score, sensor_checks
 
-    cdef void fetch(self) noexcept
-    cpdef int assess(self, Findings found, Recent recent, double time) except -1
+    cdef void chart(self, Footprint footprint) noexcept
+    @cython.locals(known=bint)
+    cpdef int assess(self, Findings found, Recent recent, double time, bint final) except -1
+    @cython.locals(own=bint, telling=bint)
     cdef double statistic(self, Findings found) except? -1
     cdef double score(self, Findings found) noexcept
+    @cython.locals(settled=bint)
     cdef int learn(self, Findings found, Gate gate) except -1
+    @cython.locals(flagged=bint, thinning=double)
     cdef int admit(self, Findings found) except -1

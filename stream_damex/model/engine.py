@@ -17,7 +17,7 @@ from .evidence.checks import Check
 from .evidence.findings import Findings
 from .evidence.habits import Habits
 from .evidence.recent import Recent
-from .judgement import limits
+from .judgement import calibration, limits
 from .judgement.calibration import Calibration
 from .kernels import algebra
 from .reference.intake import Queue
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from ..plugin import Plugin
     from ..settings import Settings
     from .judgement.gate import Gate
+    from .kernels.footprint import Footprint
 
 PLAIN, SLACK, PIVOT = tuning.PLAIN, tuning.SLACK, tuning.PIVOT
 BREADTH_WEIGHT, NOVELTY_WEIGHT = tuning.BREADTH_WEIGHT, tuning.NOVELTY_WEIGHT
@@ -70,7 +71,7 @@ class Engine:
 
     def refer_to(self, reference: Reference) -> None:
         self.reference, self.relations, self.tails = reference, reference.relations, reference.tails
-        self.anchor = reference.choices.anchor
+        self.margins, self.anchor = reference.margins, reference.choices.anchor
         window = reference.window
         self.room = window.limit - window.size
         share = tuning.MERGE_SHARE * min(window.limit, 2 * window.size)
@@ -79,7 +80,7 @@ class Engine:
 
     def fork(self) -> Engine:
         """A copy. It shares the reference and the past peaks, which are replaced and never changed."""
-        twin = Engine(self.settings, self.names, self.reference)
+        twin = Engine(self.settings, self.names, self.reference.shared())
         twin.plugin, twin.records, twin.draw = copy.deepcopy(self.plugin), self.records, self.draw
         twin.habits, twin.limits, twin.queue = (
             self.habits.widened(0),
@@ -104,17 +105,15 @@ class Engine:
     def refit(self) -> None:
         """Take in the rows that have served their delay, and choose k and epsilon afresh."""
         rows = self.queue.take(self.records - min(self.delay, self.records // 2))
-        self.refer_to(
-            (self.reference.merged(rows) if len(rows) else self.reference).refitted(keep_current=False)
-        )
+        reference = self.reference.merged(rows) if len(rows) else self.reference
+        self.refer_to(reference.refitted(reference.window, keep_current=False))
 
     def start_over(self, rows: Floats) -> None:
         """With these rows, in order, in place of the window and the queue. The peaks stay."""
         blank = Reference.empty(self.settings).widened(len(self.names))
-        filled = Reference.of(self.settings, blank.window.merged(rows), blank.choices)
-        self.refer_to(filled.refitted(keep_current=False))
+        self.refer_to(blank.refitted(blank.window.merged(rows), keep_current=False))
         self.queue = Queue(np.empty((0, 1 + len(self.names))))
-        self.limits.set(self.limits.peaks, self.reference.margins)
+        self.limits.set(self.limits.peaks, self.margins)
 
     def take_as_normal(self, rows: Floats, peaks: Floats) -> None:
         """Learn these rows at once. Their peaks become routine, and what the new relations make of them."""
@@ -128,9 +127,8 @@ class Engine:
         ]
         for row in rows[-WARM_UP:]:
             found.rows[0] = row
-            self.assess(found, recent, np.nan)
+            self.assess(found, recent, np.nan, True)
             np.maximum(relations, again, out=relations)
-            recent, found.recent = found.recent, recent
         self.limits.set(
             self.limits.peaks.made_routine(np.where(peaks > -np.inf, peaks, np.nan)), merged.margins
         )
@@ -140,30 +138,36 @@ class Engine:
         """After an abrupt change of the reference, past statistics no longer say what is rare."""
         self.rarity = Calibration(cautious=True)
 
-    def fetch(self) -> None:
-        """Ask for what a record will need. In a fleet it has left the cache, and would come line by line."""
-        relations, limits = self.relations, self.limits
-        algebra.fetch(self.habits.step, 8 * limits.sensors)
-        algebra.fetch(relations.mean, 3 * relations.size)
-        algebra.fetch_singles(relations.centre, relations.conditions * relations.size)
-        algebra.fetch(limits.inverse, limits.length)
-        algebra.fetch(limits.open, limits.length)
+    def chart(self, footprint: Footprint) -> None:
+        """Add what a record touches."""
+        footprint.add(self)
+        footprint.add(self.tails)
+        footprint.add(self.queue)
+        footprint.add(self.habits)
+        footprint.add_cells(self.habits.step, 8 * self.habits.sensors)
+        self.limits.chart(footprint)
+        self.ranking.chart(footprint)
+        self.rarity.chart(footprint)
+        self.relations.chart(footprint)
 
-    def assess(self, found: Findings, recent: Recent, time: float) -> int:
-        """Score the record in `found.raw`. Changes nothing but `found`. O(d) for each block's width."""
-        after = found.recent
-        after.take(recent)
+    def assess(self, found: Findings, recent: Recent, time: float, final: bool) -> int:
+        """Score the record in `found.raw`. Changes nothing but `found`, and `recent` if the record is `final`.
+        O(d) for each block's width."""
+        after = found.recent = recent if final else found.draft
+        if not final:
+            after.take(recent)
         after.pass_time(time)
         sensors.read(found, self.habits, self.relations.mean)
         self.relations.judge(found.x, found.seen, found.residuals)
-        sensors.follow_levels(found, self.habits, self.relations.mean)
+        sensors.follow_levels(found, self.relations.mean)
         sensors.follow_steps(found, self.habits)
-        sensors.follow_relations(found, self.habits)
+        sensors.follow_relations(found)
         sensors.follow_wear(found, self.anchor if self.patience else None)
         known = found.residuals.present > 0
         sensors.follow_record(found, self.statistic(found) if known else 0.0, self.smooth_score)
 
-        found.strength = self.limits.weigh(found)
+        found.place = calibration.position(found.statistic)
+        self.limits.weigh(found)
         # A sensor that hovers about its limit stays flagged, and is not told again and again.
         found.held = found.strength * (1 + SLACK if after.hold > 0 else 1.0)
         after.hold = QUIET_RECORDS if found.strength >= 1 else max(after.hold - (found.held < 1), 0.0)
@@ -198,13 +202,13 @@ class Engine:
     def score(self, found: Findings) -> float:
         """The highest of three. The statistic ranks records, but on real machines its highest are routine,
         so it stops short of the pivot: there the limits take over, and the rarity of a calm record."""
-        score = self.ranking.score(found.statistic)
+        score = self.ranking.score(found.statistic, found.place)
         if self.sensor_checks:
             if score > PIVOT - 1:
                 score = PIVOT - 1 / (score - PIVOT + 2)
             if self.records >= WARM_UP:
                 if found.calm and found.smoothed > self.rarity.notable:
-                    rarity = self.rarity.score(found.smoothed)
+                    rarity = self.rarity.score(found.smoothed, calibration.position(found.smoothed))
                     score = max(score, min(rarity, PIVOT * (rarity - PIVOT + 1)))
                 score = max(score, PIVOT * found.held * min(found.held, 1.0))
         if score > 10:
@@ -221,20 +225,20 @@ class Engine:
             self.admit(found)
         served = self.records - min(self.delay, self.records // 2)
         settled = self.news == 0 and self.room == 0 and self.thinning > 1
-        if self.queue.holds(self.batch + self.batch // 2 * settled, served):
+        if self.queue.holds(self.batch + self.batch // 2 if settled else self.batch, served):
             self.refer_to(self.reference.merged(self.queue.take(served)))
         return 0
 
     def admit(self, found: Findings) -> int:
         self.habits.learn(found)
-        if self.limits.learn(found):
-            margins = self.reference.margins
-            fresh = self.habits.settle(margins, self.sensor_checks)
-            self.limits.close_block(margins, fresh, self.records, self.patience > 0)
+        self.limits.learn(found)
+        if self.limits.counted >= self.limits.block:
+            fresh = self.habits.settle(self.margins, self.sensor_checks)
+            self.limits.close_block(self.margins, fresh, self.records, self.patience > 0)
         if found.residuals.present and self.records >= WARM_UP // 2:
-            self.ranking.count(found.statistic)
+            self.ranking.count(found.place)
             if found.calm:
-                self.rarity.count(found.smoothed)
+                self.rarity.count(calibration.position(found.smoothed))
         self.news = self.window_size if found.strength >= NEWS else max(self.news - 1, 0)
         # A window that has just filled holds little but the asset's first day, so it thins news less.
         thinning = (

@@ -1,11 +1,14 @@
 cimport cython
 
+from .alarms cimport episodes
 from .alarms.asset cimport Asset
 from .columns cimport Columns
 from .engine cimport Engine
 from .evidence.findings cimport Findings
 from .evidence.recent cimport Recent
-from .kernels cimport algebra
+from .kernels cimport algebra, footprint
+from .kernels.footprint cimport Footprint
+from .visits cimport Visits
 
 cdef Py_ssize_t LOOK_EVERY
 
@@ -23,10 +26,11 @@ cdef class Loop:
 
     cdef Findings findings(self, Engine engine)
     cdef dict read(self, Engine engine, x, double* row)
-    cdef int assess(self, Asset asset, Findings found, double time) except -1
+    cdef int assess(self, Asset asset, Findings found, double time, bint final) except -1
+    cdef Findings assess_row(self, Engine engine, Asset asset, tuple sensors, double* cells, double time, bint frozen)
     cdef int step(self, Asset asset, Findings found, bint frozen, Py_ssize_t row, list events) except -1
     cdef Findings with_strangers(self, Asset asset, Findings before, dict strangers, double time)
     cpdef double score_one(self, Engine engine, Asset asset, x, double time) except? -1
     cpdef list learn_one(self, Engine engine, Asset asset, x, double time, bint frozen)
-    @cython.locals(engine=Engine, asset=Asset, pair=tuple, row=Py_ssize_t)
-    cpdef tuple run(self, list pairs, X, tuple sensors, times, bint frozen, order)
+    @cython.locals(engine=Engine, asset=Asset, pair=tuple, row=Py_ssize_t, visits=Visits)
+    cpdef tuple run(self, list pairs, X, tuple sensors, times, bint frozen, Py_ssize_t apart)

@@ -15,7 +15,8 @@ from .alarms import changes, episodes, verdicts
 from .alarms.explain import explain
 from .columns import Columns
 from .evidence.findings import Findings
-from .kernels import algebra
+from .kernels import algebra, footprint
+from .visits import Visits
 
 if TYPE_CHECKING:
     from .alarms.asset import Asset
@@ -47,7 +48,7 @@ class Loop:
         found = self.findings(engine)
         self.read(engine, x, found.raw)
         asset.meet(engine)
-        self.assess(asset, found, time)
+        self.assess(asset, found, time, False)
         self.scored, self.revision, self.time = asset, engine.revision, time
         return found.score
 
@@ -66,7 +67,7 @@ class Loop:
         if not (same and algebra.same(found.raw, found.spare, found.sensors)):
             algebra.copy(found.raw, found.spare, found.sensors)
             asset.meet(engine)
-            self.assess(asset, found, time)
+            self.assess(asset, found, time, False)
         if strangers is not None and not frozen:
             found = self.with_strangers(asset, found, strangers, time)
         events: list[Event] = []
@@ -80,43 +81,55 @@ class Loop:
         sensors: Names,
         times: Floats,
         frozen: bool,
-        order: Floats,
+        apart: int,
     ) -> tuple[Floats, list[Event]]:
-        """Score, then learn, the rows in this order. Gives three rows: the scores, and 1 or 0 for ready and
-        for attention."""
+        """Score, then learn, the rows, in the order of their `Visits`. Gives three rows: the scores, and 1 or 0
+        for ready and for attention."""
         count, width = len(pairs), len(sensors)
-        if X.shape != (count, width) or not times.shape == order.shape == (count,):
+        if X.shape != (count, width) or times.shape != (count,):
             raise ValueError("X does not match its assets, sensors and times")
         outcome = np.empty((3, count))
         events: list[Event] = []
-        cells, time, rows = algebra.doubles(X), algebra.doubles(times), algebra.doubles(order)
+        cells, time, visits = algebra.doubles(X), algebra.doubles(times), Visits(pairs, apart)
         score, ready = algebra.doubles(outcome[0]), algebra.doubles(outcome[1])
         attention = algebra.doubles(outcome[2])
-        last = None
-        for turn in range(count):
-            row = algebra.index(rows[turn])
-            pair = pairs[row]
+        for visit in range(len(visits.pairs)):
+            pair, coming = visits.pairs[visit], visits.after(visit, 2)
             engine, asset = pair
-            if engine is not last:
-                last = engine
-                algebra.fetch(asset.recent.cells, asset.recent.size)
-                engine.fetch()
-            if asset.given is not sensors or asset.known is not engine.names:
-                asset.columns, asset.given, asset.known = (
-                    columns.matched(sensors, engine.names),
-                    sensors,
-                    engine.names,
+            for turn in range(visits.start(visit), visits.start(visit + 1)):
+                row, later = (
+                    algebra.index(visits.rows[turn]),
+                    algebra.index(visits.rows[min(turn + 2, count - 1)]),
                 )
-            found = self.findings(engine)
-            strangers = asset.columns.gather(algebra.skip(cells, row * width), found.raw)
-            asset.meet(engine)
-            self.assess(asset, found, time[row])
-            if strangers is not None and not frozen:
-                found = self.with_strangers(asset, found, strangers, time[row])
-            score[row], ready[row] = found.score, found.ready
-            self.step(asset, found, frozen, row, events)
-            attention[row] = asset.attention
+                footprint.fetch_cells(algebra.skip(cells, later * width), width)
+                coming.dose()
+                found = self.assess_row(
+                    engine, asset, sensors, algebra.skip(cells, row * width), time[row], frozen
+                )
+                score[row], ready[row] = found.score, found.ready
+                coming.dose()
+                self.step(asset, found, frozen, row, events)
+                attention[row] = asset.attention
+            asset.chart()
         return outcome, events
+
+    def assess_row(
+        self, engine: Engine, asset: Asset, sensors: Names, cells: Cells, time: float, frozen: bool
+    ) -> Findings:
+        if asset.given is not sensors or asset.known is not engine.names:
+            asset.columns, asset.given, asset.known = (
+                columns.matched(sensors, engine.names),
+                sensors,
+                engine.names,
+            )
+        found = self.findings(engine)
+        strangers = asset.columns.gather(cells, found.raw)
+        asset.meet(engine)
+        # A base detector may refuse the record, which must then leave no trace.
+        self.assess(asset, found, time, strangers is None and engine.plugin is None)
+        if strangers is not None and not frozen:
+            return self.with_strangers(asset, found, strangers, time)
+        return found
 
     def findings(self, engine: Engine) -> Findings:
         self.scored = None
@@ -140,12 +153,12 @@ class Loop:
         found = self.findings(engine)
         found.rows[0] = [*before.rows[0], *[strangers[name] for name in engine.names[before.sensors :]]]
         asset.meet(engine)
-        self.assess(asset, found, time)
+        self.assess(asset, found, time, False)
         found.score, found.ready = before.score, before.ready
         return found
 
-    def assess(self, asset: Asset, found: Findings, time: float) -> int:
-        asset.engine.assess(found, asset.recent, time)
+    def assess(self, asset: Asset, found: Findings, time: float, final: bool) -> int:
+        asset.engine.assess(found, asset.recent, time, final)
         if found.score >= 2 and found.ready and (asset.verdicts or self.shared):
             verdicts.rule(asset, found, self.shared)
         return 0
@@ -155,7 +168,7 @@ class Loop:
         engine = asset.engine
         if found.ready and (found.score >= self.threshold or asset.episode is not None):
             episodes.advance(asset, found, self.threshold, row, events)
-        if not (frozen or found.empty):
+        if not (frozen or found.count == 0):
             engine.learn(found, asset.gate)
             if asset.gate.pressure >= engine.patience > 0:
                 changes.accept(asset, found, row, events)
@@ -163,5 +176,6 @@ class Loop:
         if asset.changes and algebra.index(found.recent.age) % LOOK_EVERY == 0:
             changes.watch(asset, found, frozen)
         engine.revision += 1
-        asset.recent, found.recent = found.recent, asset.recent
+        if found.recent is not asset.recent:
+            asset.recent.take(found.recent)
         return 0

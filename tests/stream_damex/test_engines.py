@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.streams import ENGINES, PAPER, eventful, healthy
 
-from stream_damex import DAMEX, StreamDAMEX, builds
+from stream_damex import DAMEX, StreamDAMEX, builds, profile
 
 seeds = st.integers(0, 10_000)
 SWITCHES = [name for name, value in PAPER.items() if value is False]
@@ -36,7 +36,7 @@ def test_the_engines_agree(seed, sensors, window_size, off, delay):
     assert (compiled.k_, compiled.epsilon_) == (portable.k_, portable.epsilon_)
     ours, theirs = compiled._model.reference, portable._model.reference
     assert ours.cones() == theirs.cones()
-    np.testing.assert_array_equal(ours.tails.ranks(8, 2), theirs.tails.ranks(8, 2))
+    np.testing.assert_array_equal(ours.window.values, theirs.window.values)
 
 
 @settings(max_examples=30, derandomize=True, deadline=None)
@@ -50,11 +50,21 @@ def test_merged_buffers_rank_as_plain_counting_does(seed, engine, merges):
     for rows in np.split(X, np.cumsum(merges)[:-1]):
         window = window.merged(rows)
     np.testing.assert_array_equal(window.rows(), X[-64:])
-    for sensor, readings in enumerate(X[-64:].T):
-        value, count = 1e9 + rng.integers(-9, 9), np.isfinite(readings).sum()
-        offset = (value - window.origin[sensor]) / window.unit[sensor]
-        assert window.buffers.rank(2 * sensor, offset) == (count + 1) / (1 + (readings >= value).sum())
-        assert window.buffers.rank(2 * sensor + 1, offset) == (count + 1) / (1 + (readings <= value).sum())
+    probe, counts = 1e9 + rng.integers(-9, 9, 3), np.isfinite(X[-64:]).sum(axis=0)
+    high, low = window.buffers.ranks((probe - window.origin) / window.unit).reshape(3, 2).T
+    np.testing.assert_array_equal(high, (counts + 1) / (1 + (X[-64:] >= probe).sum(axis=0)))
+    np.testing.assert_array_equal(low, (counts + 1) / (1 + (X[-64:] <= probe).sum(axis=0)))
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_window_keeps_its_order_when_a_sensor_moves_far_from_its_origin(engine):
+    X = healthy(110, 2).round(2) * 100
+    X[90:, 0] += 1e9
+    window = StreamDAMEX(64, engine=engine)._model.reference.window.widened(2)
+    for rows in np.split(X.round(), 11):
+        window = window.merged(rows)
+    np.testing.assert_array_equal(window.rows()[:, 1], X[-64:, 1].round())
+    np.testing.assert_array_equal(window.rows()[-20:, 0], X[-20:, 0].round())
 
 
 def test_the_engines_agree_across_blocks_of_sensors():
@@ -108,7 +118,7 @@ def test_without_the_compiled_engine_the_portable_one_serves_with_a_warning(monk
 def test_the_refit_has_a_choice_of_k_with_many_sensors(sensors):
     detector = StreamDAMEX()
     detector.process_many(healthy(5000, sensors))
-    assert len(detector._model.reference.stability(keep_current=False).ks) >= 3
+    assert len(profile.describe(detector).stability.ks) >= 3
 
 
 STAGES = [
@@ -119,6 +129,7 @@ STAGES = [
     "engine",
     "columns",
     "alarms",
+    "visits",
     "loop",
     "saving",
     "top",

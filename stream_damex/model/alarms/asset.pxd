@@ -4,6 +4,9 @@ from ..columns cimport Columns
 from ..engine cimport Engine
 from ..evidence.recent cimport Recent
 from ..judgement.gate cimport Gate
+from ..kernels.footprint cimport Footprint
+
+cdef Py_ssize_t CHART_EVERY
 
 
 @cython.final
@@ -17,5 +20,8 @@ cdef class Asset:
     cdef public bint attention
     cdef Columns columns
     cdef object given, known
+    cdef Footprint footprint
+    cdef Py_ssize_t charted
 
+    cdef void chart(self) noexcept
     cpdef int meet(self, Engine engine) except -1

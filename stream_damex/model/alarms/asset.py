@@ -8,10 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 from ..evidence.recent import Recent
 from ..judgement.gate import Gate
+from ..kernels.footprint import Footprint
 
 if TYPE_CHECKING:
     from ..engine import Engine
-    from .records import Change, Episode, Verdict
+    from .records import Change, Verdict
+
+CHART_EVERY = 64
 
 
 class Asset:
@@ -20,7 +23,7 @@ class Asset:
         # The model that it last met, to which the next two refer.
         self.engine = engine
         self.recent, self.gate = Recent(len(engine.names)), Gate()
-        self.episode: Episode | None = None
+        self.episode: Any = None
         self.changes: list[Change] = []
         self.verdicts: list[Verdict] = []
         # Whether one of the changes has had no answer.
@@ -29,6 +32,8 @@ class Asset:
         self.columns: Any = None
         self.given: object = None
         self.known: object = None
+        # The memory that its records touch, and how many of them it had when that was last noted.
+        self.footprint, self.charted = Footprint(), -CHART_EVERY
 
     def fork(self, name: Hashable, engine: Engine) -> Asset:
         """A new asset on a fork of this one's model, with the same short memory and verdicts."""
@@ -39,6 +44,18 @@ class Asset:
         # Its own episodes count from 0, and must not be taken for those that were answered.
         twin.verdicts = [replace(verdict, episode=-1) for verdict in self.verdicts]
         return twin
+
+    def chart(self) -> None:
+        """Bring the footprint up to date, if it may have fallen behind."""
+        if self.records >= self.charted + CHART_EVERY:
+            footprint, self.charted = self.footprint, self.records
+            footprint.clear()
+            footprint.add(self)
+            footprint.add(self.gate)
+            footprint.add(self.changes)
+            footprint.add(self.recent)
+            footprint.add_cells(self.recent.cells, self.recent.size)
+            self.engine.chart(footprint)
 
     def meet(self, engine: Engine) -> int:
         """Fit to the model's sensors. The past under another model, as in another regime, is void."""

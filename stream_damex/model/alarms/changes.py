@@ -85,7 +85,7 @@ def forget(change: Change) -> None:
     more = len(engine.names) - change.relations.sensors
     anchor = engine.reference.choices.anchor if more else change.anchor
     engine.refer_to(engine.reference.anchored(anchor).without(change.sensors, change.since))
-    engine.queue.waiting()[:, 1 + np.array(change.sensors)] = np.nan
+    engine.queue = engine.queue.without(change.sensors)
     cells = checks.widened(change.raised, more, 0) > 0
     cells[:OF_RECORD] = checks.by_sensor(cells)[:, change.sensors] = True
     checks.by_sensor(cells)[Check.RELATION : Check.RESIDUAL + 1] = True
@@ -107,7 +107,7 @@ def _measure(relations: Relations, check: int, sensor: int, found: Findings) -> 
         row = np.where(missing < met, fast, np.nan)
         row[sensor] = fast[sensor]
         return float(np.nan_to_num(fast - relations.compare(row, Residuals(len(fast))))[sensor])
-    return float(fast[sensor] - relations.frame[0, sensor])
+    return float(fast[sensor] - relations.arrays()["frame"][0, sensor])
 
 
 def _start_afresh(asset: Asset, found: Findings) -> None:

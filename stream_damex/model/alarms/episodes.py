@@ -5,16 +5,23 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Literal
 
 from ... import tuning
-from ...results import Event
+from ...results import Event, Explanation
 from .explain import explain
-from .records import Episode
 
 if TYPE_CHECKING:
     from ..evidence.findings import Findings
     from .asset import Asset
 
 # A record is quiet below this share of the threshold.
-QUIET_SHARE = 2 / 3
+QUIET_SHARE = 2.0 / 3
+QUIET_RECORDS = tuning.QUIET_RECORDS
+
+
+class Episode:
+    def __init__(self, first: int, last: int, quiet: int, peak: Explanation) -> None:
+        # The asset's record numbers of the first and the latest flagged record.
+        self.first, self.last = first, last
+        self.quiet, self.peak = quiet, peak
 
 
 def advance(asset: Asset, found: Findings, threshold: float, row: int, events: list[Event]) -> None:
@@ -29,7 +36,7 @@ def advance(asset: Asset, found: Findings, threshold: float, row: int, events: l
         if score > episode.peak.score:
             episode.peak = explain(asset.engine, found)
     episode.quiet = 0 if score >= QUIET_SHARE * threshold else episode.quiet + 1
-    if episode.quiet >= tuning.QUIET_RECORDS:
+    if episode.quiet >= QUIET_RECORDS:
         close(asset, row, events)
 
 

@@ -182,9 +182,9 @@ class Case:
 
     def usual(self, sensor: int) -> tuple[float, float]:
         """Within the record's set point, if the asset has any."""
-        relations, margins = self.engine.relations, self.engine.reference.margins
+        relations, margins = self.engine.relations, self.engine.margins
         if not relations.set_points or relations.reach[sensor] == 0:
-            return float(margins.low[sensor]), float(margins.high[sensor])
+            return margins.low[sensor], margins.high[sensor]
         centre = relations.local[self.room.condition * relations.size + sensor] / relations.reach[sensor]
         half = 2.58 / relations.reach[sensor] / relations.gain[sensor]
         return relations.mean[sensor] + centre - half, relations.mean[sensor] + centre + half

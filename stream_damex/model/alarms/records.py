@@ -17,15 +17,6 @@ if TYPE_CHECKING:
     from ..reference.relations import Relations
 
 
-@dataclass(slots=True)
-class Episode:
-    first: int
-    last: int
-    """The asset's record numbers of the first and the latest flagged record."""
-    quiet: int
-    peak: Explanation
-
-
 @dataclass(slots=True, eq=False)
 class Change:
     """A fault that became the new normal, with what it takes to see it end and to forget it."""

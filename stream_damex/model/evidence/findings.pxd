@@ -9,13 +9,15 @@ from .recent cimport Recent
 cdef class Findings:
     cdef readonly object rows, vector, spare_vector
     cdef readonly Py_ssize_t sensors, length
-    cdef public Recent recent
+    cdef readonly Recent recent
+    cdef Recent draft
     cdef readonly Residuals residuals
     cdef Residuals anchored
     cdef double* raw
     cdef double* x
     cdef double* seen
     cdef double* step
+    cdef double* leap
     cdef double* spare
     cdef double* kept
     cdef double* left
@@ -32,10 +34,10 @@ cdef class Findings:
     cdef double* still
     cdef double* missing
     cdef double* drift
-    cdef Py_ssize_t angle
+    cdef Py_ssize_t angle, count
     cdef double period
-    cdef readonly bint worn, infinite, empty, calm, ready
-    cdef readonly double statistic, smoothed, strength, held
+    cdef readonly bint worn, infinite, calm, ready
+    cdef readonly double statistic, place, smoothed, strength, held
     cdef public double score
     cdef public object ruling
 

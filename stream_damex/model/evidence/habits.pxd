@@ -1,10 +1,16 @@
 cimport cython
 
 from ..kernels cimport algebra
+from ..kernels.algebra cimport apart, wide
+from ..reference.margins cimport Margins
 from .findings cimport Findings
 from .recent cimport Recent
 
-cdef double PLAIN
+cdef double PLAIN, TAU, LONGEST_COUNT
+
+cdef void _count_steps(
+    Py_ssize_t d, double* seen, double* step, double* usual, apart moved, apart read, apart rests
+) noexcept
 
 
 @cython.final
@@ -22,7 +28,8 @@ cdef class Habits:
     cdef double* rests
     cdef double* slight
 
-    cdef algebra.wide learn(self, Findings found) noexcept
+    cdef wide learn(self, Findings found) noexcept
+    cdef list settle(self, Margins margins, bint angles)
     cdef void note_angle(self, Findings found) noexcept
     cdef void unwrap(self, Findings found, double* mean) noexcept
     cdef double period_of(self, Py_ssize_t sensor, double reading, double last) noexcept

@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     from ..reference.margins import Margins
     from .findings import Findings
 
-PLAIN = tuning.PLAIN
+PLAIN, TAU = tuning.PLAIN, math.tau
+# Steps are remembered for as long as peaks are.
+LONGEST_COUNT = tuning.BLOCKS * tuning.LONGEST_BLOCK
 ROWS = 8
 
 
@@ -41,25 +43,24 @@ class Habits:
         return Habits(np.pad(self.memory, ((0, 0), (0, more))))
 
     def learn(self, found: Findings) -> None:
-        moved, read, step, seen = self.moved, self.read, found.step, found.seen
-        for j in range(self.sensors):
-            moved[j] += step[j]
-            read[j] += seen[j]
-        rests, usual, plain = self.rests, self.step, PLAIN
-        for j in range(self.sensors):
-            rests[j] += seen[j] if plain * step[j] < usual[j] else 0.0
+        _count_steps(self.sensors, found.seen, found.step, self.step, self.moved, self.read, self.rests)
 
-    def settle(self, margins: Margins, angles: bool) -> NDArray[np.bool_]:
+    def settle(self, margins: Margins, angles: bool) -> list[int]:
         """Put the steps so far to use, and let them fade. Returns the sensors that had no usual step."""
-        step, per_step, _, moved, read, circle, rests, slight = self.memory
-        fresh = per_step == 0
-        np.divide(moved, np.maximum(read, 1), out=step)
-        np.divide(1, np.maximum(step, margins.grain / 4), out=per_step)
-        circle[:] = np.where(margins.largest <= math.tau, math.tau, 360.0 * (margins.largest <= 360)) * angles
-        # A sensor that often all but rests stands still only when it repeats a reading.
-        slight[:] = step / PLAIN * (rests < 2 * read / PLAIN)
-        self.memory[[3, 4, 6]] *= np.minimum(1, tuning.BLOCKS * tuning.LONGEST_BLOCK / np.maximum(read, 1))
-        return np.asarray(fresh)
+        grain, largest = margins.grain, margins.largest
+        fresh = [j for j in range(self.sensors) if self.per_step[j] == 0]
+        for j in range(self.sensors):
+            count = max(self.read[j], 1.0)
+            self.step[j] = self.moved[j] / count
+            self.per_step[j] = 1 / max(self.step[j], grain[j] / 4)
+            self.circle[j] = (TAU if largest[j] <= TAU else 360.0 if largest[j] <= 360 else 0.0) * angles
+            # A sensor that often all but rests stands still only when it repeats a reading.
+            self.slight[j] = self.step[j] / PLAIN if self.rests[j] < 2 * self.read[j] / PLAIN else 0.0
+            fade = min(LONGEST_COUNT / count, 1.0)
+            self.moved[j] *= fade
+            self.read[j] *= fade
+            self.rests[j] *= fade
+        return fresh
 
     def forget(self, sensors: NDArray[np.bool_]) -> None:
         """These move in a new way, so that their usual step is to be found afresh."""
@@ -74,7 +75,7 @@ class Habits:
         x, recent = found.x, found.recent
         for j in range(self.sensors):
             period = self.period[j]
-            if period == 0 and found.step[j] * self.per_step[j] > PLAIN:
+            if period == 0 and found.leap[j] > PLAIN:
                 period = self.period_of(j, x[j], recent.last[j])
                 if period != 0:
                     found.angle, found.period = j, period
@@ -88,6 +89,7 @@ class Habits:
                 recent.fast[j] += turns
                 recent.slow[j] += turns
                 found.step[j] = abs(x[j] - recent.last[j])
+                found.leap[j] = found.step[j] * self.per_step[j]
 
     def period_of(self, sensor: int, reading: float, last: float) -> float:
         """That of the sensor's circle, if this is a usual step across its seam, and else 0."""
@@ -98,3 +100,13 @@ class Habits:
             if across and period - (high - low) <= min(PLAIN * self.step[sensor], period / PLAIN)
             else 0.0
         )
+
+
+def _count_steps(
+    d: int, seen: Cells, step: Cells, usual: Cells, moved: Cells, read: Cells, rests: Cells
+) -> None:
+    plain = PLAIN
+    for j in range(d):
+        moved[j] += step[j]
+        read[j] += seen[j]
+        rests[j] += algebra.either(plain * step[j] < usual[j], seen[j], 0.0)

@@ -35,7 +35,7 @@ class Recent:
     """`memory` has a row for each of `ROWS`, and a column for each sensor."""
 
     def __init__(self, sensors: int) -> None:
-        self.memory = np.zeros((len(ROWS), sensors))
+        self.memory = algebra.aligned(len(ROWS), sensors)
         self.sensors, self.size, self.cells = sensors, self.memory.size, algebra.doubles(self.memory)
         # The last two readings, and two moving averages.
         self.last, self.before = algebra.doubles(self.row("last")), algebra.doubles(self.row("before"))

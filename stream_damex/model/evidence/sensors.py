@@ -1,8 +1,10 @@
 """The evidence against each sensor, and the record as a whole.
 
-Each function is O(d), and moves `found.recent` on by the record. The loops are short and have no branches,
-so that the compiler gives them to the vector registers. A missing sensor has `seen` 0, which holds its
-averages where they are.
+Each function is O(d), and moves `found.recent` on by the record. A missing sensor has `seen` 0, which holds
+its averages where they are.
+
+The compiler gives a loop to the vector registers if it knows that the arrays are apart, which it can be told
+only of arguments, and if no cell is read or written on a condition. Hence the private functions.
 """
 
 from __future__ import annotations
@@ -26,27 +28,20 @@ WEAR_EVERY = 16
 
 def read(found: Findings, habits: Habits, mean: Cells) -> None:
     """From `raw` to `x`, `seen` and `step`. An infinite reading is noted, and then taken as missing."""
-    d, largest, recent = found.sensors, LARGEST_READING, found.recent
-    raw, x, seen, step, last = found.raw, found.x, found.seen, found.step, recent.last
-    for j in range(d):
-        seen[j] = 1.0 if abs(raw[j]) < algebra.INFINITY else 0.0
-    for j in range(d):
-        x[j] = min(max(raw[j], -largest), largest)
-    count = algebra.total(seen, d)
-    found.infinite, found.empty, found.angle = False, count == 0, -1
-    if count < d:
+    d, recent = found.sensors, found.recent
+    _sift(d, found.raw, recent.last, found.x, found.seen)
+    found.count, found.infinite, found.angle = algebra.index(algebra.total(found.seen, d)), False, -1
+    if found.count < d:
         for j in range(d):
-            found.infinite |= abs(raw[j]) == algebra.INFINITY
-            x[j] = x[j] if seen[j] != 0 else last[j]
+            found.infinite |= abs(found.raw[j]) == algebra.INFINITY
     if algebra.total(recent.current, d) < d:
-        recent.prime(x, seen)
+        recent.prime(found.x, found.seen)
 
-    for j in range(d):
-        step[j] = abs(x[j] - last[j])
-    abruptness = algebra.largest(step, habits.per_step, d)
+    _measure(d, found.x, recent.last, habits.per_step, found.step, found.leap)
+    abruptness = algebra.largest(found.leap, d)
     if abruptness > PLAIN or habits.angles:
         habits.unwrap(found, mean)
-        abruptness = algebra.largest(step, habits.per_step, d)
+        abruptness = algebra.largest(found.leap, d)
     recent.agitation = max(
         min(abruptness, PLAIN * PLAIN * PLAIN), (1 - 2 * AVERAGE_RATE) * recent.agitation, 1.0
     )
@@ -54,80 +49,114 @@ def read(found: Findings, habits: Habits, mean: Cells) -> None:
     found.calm = recent.agitation <= PLAIN
 
 
-def follow_levels(found: Findings, habits: Habits, mean: Cells) -> None:
+def _sift(d: int, raw: Cells, last: Cells, x: Cells, seen: Cells) -> None:
+    largest = LARGEST_READING
+    for j in range(d):
+        given = abs(raw[j]) < algebra.INFINITY
+        x[j] = algebra.either(given, min(max(raw[j], -largest), largest), last[j])
+        seen[j] = algebra.either(given, 1.0, 0.0)
+
+
+def _measure(d: int, x: Cells, last: Cells, per_step: Cells, step: Cells, leap: Cells) -> None:
+    for j in range(d):
+        step[j] = abs(x[j] - last[j])
+        leap[j] = step[j] * per_step[j]
+
+
+def follow_levels(found: Findings, mean: Cells) -> None:
     """A change or a jump counts only as far as it leads away from the mean, so a recovery is neither."""
-    d, recent, x, seen = found.sensors, found.recent, found.x, found.seen
-    fast, slow, before = recent.fast, recent.slow, recent.before
-    high, low, change, jump, step = found.high, found.low, found.change, found.jump, found.step
-    quickly, slowly = max(2 * AVERAGE_RATE, 1 / recent.age), max(SLOW_RATE, 1 / recent.age)
-    for j in range(d):
-        high[j] = x[j] if seen[j] != 0 else -algebra.INFINITY
-    for j in range(d):
-        low[j] = -x[j] if seen[j] != 0 else -algebra.INFINITY
+    d, recent, x, seen, step = found.sensors, found.recent, found.x, found.seen, found.step
     if not found.calm:
         for j in range(d):  # A leap back to where it was leaves no trace.
-            if step[j] * habits.per_step[j] > PLAIN and 2 * abs(x[j] - slow[j]) < step[j]:
-                fast[j] = slow[j]
+            if found.leap[j] > PLAIN and 2 * abs(x[j] - recent.slow[j]) < step[j]:
+                recent.fast[j] = recent.slow[j]
+    _changes(d, x, seen, mean, recent.age, recent.fast, recent.slow, found.change)
+    _jumps(d, x, seen, step, mean, recent.before, recent.last, found.high, found.low, found.jump)
+
+
+def _changes(
+    d: int, x: Cells, seen: Cells, mean: Cells, age: float, fast: Cells, slow: Cells, change: Cells
+) -> None:
+    quickly, slowly = max(2 * AVERAGE_RATE, 1 / age), max(SLOW_RATE, 1 / age)
     for j in range(d):
         fast[j] += quickly * seen[j] * (x[j] - fast[j])
-    for j in range(d):
         moved, away, still_there = fast[j] - slow[j], fast[j] - mean[j], x[j] - mean[j]
         change[j] = max(min(moved, away, still_there), -max(moved, away, still_there), 0.0) * seen[j]
+        slow[j] += slowly * seen[j] * moved
+
+
+def _jumps(
+    d: int,
+    x: Cells,
+    seen: Cells,
+    step: Cells,
+    mean: Cells,
+    before: Cells,
+    last: Cells,
+    high: Cells,
+    low: Cells,
+    jump: Cells,
+) -> None:
     for j in range(d):
-        slow[j] += slowly * seen[j] * (fast[j] - slow[j])
-    for j in range(d):
+        reading, given = x[j], seen[j] != 0
         # The smaller of two steps, so that the return from a spike is no jump.
-        jump[j] = min(step[j], abs(x[j] - before[j]), 2 * abs(x[j] - mean[j]))
+        jump[j] = min(step[j], abs(reading - before[j]), 2 * abs(reading - mean[j]))
+        high[j] = algebra.either(given, reading, -algebra.INFINITY)
+        low[j] = algebra.either(given, -reading, -algebra.INFINITY)
+        before[j], last[j] = algebra.either(given, last[j], before[j]), reading
 
 
 def follow_steps(found: Findings, habits: Habits) -> None:
-    d, recent, seen, step, usual = found.sensors, found.recent, found.seen, found.step, habits.step
-    noise, still, missing, met, before, last = (
-        recent.noise,
-        recent.still,
-        recent.missing,
-        recent.met,
-        recent.before,
-        recent.last,
-    )
-    rate, plain, slight = AVERAGE_RATE, PLAIN, habits.slight
-    for j in range(d):
-        noise[j] += rate * seen[j] * (min(step[j], plain * usual[j]) - noise[j])
-    for j in range(d):
-        still[j] = still[j] + seen[j] if step[j] <= slight[j] else 0.0
-    for j in range(d):
-        missing[j] = (missing[j] + met[j]) * (1 - seen[j])
-    for j in range(d):
-        before[j] = last[j] if seen[j] != 0 else before[j]
-    algebra.copy(last, found.x, d)
-    algebra.copy(found.noise, noise, d)
-    algebra.copy(found.missing, missing, d)
-    run = found.still
-    for j in range(d):
-        run[j] = still[j] * seen[j]
+    d, recent, seen = found.sensors, found.recent, found.seen
+    _noises(d, seen, found.step, habits.step, recent.noise, found.noise)
+    _stills(d, seen, found.step, habits.slight, recent.still, found.still)
+    _absences(d, seen, recent.met, recent.missing, found.missing)
 
 
-def follow_relations(found: Findings, habits: Habits) -> None:
+def _noises(d: int, seen: Cells, step: Cells, usual: Cells, noise: Cells, evidence: Cells) -> None:
+    rate, plain = AVERAGE_RATE, PLAIN
+    for j in range(d):
+        noise[j] = evidence[j] = noise[j] + rate * seen[j] * (min(step[j], plain * usual[j]) - noise[j])
+
+
+def _stills(d: int, seen: Cells, step: Cells, slight: Cells, still: Cells, evidence: Cells) -> None:
+    for j in range(d):
+        still[j] = algebra.either(step[j] <= slight[j], still[j] + seen[j], 0.0)
+        evidence[j] = still[j] * seen[j]
+
+
+def _absences(d: int, seen: Cells, met: Cells, missing: Cells, evidence: Cells) -> None:
+    for j in range(d):
+        missing[j] = evidence[j] = (missing[j] + met[j]) * (1 - seen[j])
+
+
+def follow_relations(found: Findings) -> None:
     """A residual counts for less when the others are large too: then it is the model that is off."""
-    d, seen, lone, size, relation = found.sensors, found.seen, found.spare, found.residual, found.relation
-    offset, before, step, per_step = found.recent.offset, found.recent.residual, found.step, habits.per_step
-    residual, rate, plain, squash = found.residuals.residual, AVERAGE_RATE, PLAIN, SQUASH
-    whole, share = found.residuals.distance * found.residuals.distance, 1.0 / max(found.residuals.present, 1)
+    d, lone, recent, residuals = found.sensors, found.spare, found.recent, found.residuals
+    _lone(d, residuals.residual, residuals.distance, 1.0 / max(residuals.present, 1), lone, found.residual)
+    _offsets(d, found.seen, found.leap, lone, recent.residual, recent.offset, found.relation)
+
+
+def _lone(d: int, residual: Cells, distance: float, share: float, lone: Cells, size: Cells) -> None:
     for j in range(d):
-        others = max(whole - residual[j] * residual[j] * share, 0.0)  # The squared distance without it.
+        others = max(distance * distance - residual[j] * residual[j] * share, 0.0)  # Its square without it.
         lone[j] = residual[j] / algebra.sqrt(0.7 + others)
-    for j in range(d):
         size[j] = abs(lone[j])
+
+
+def _offsets(
+    d: int, seen: Cells, leap: Cells, lone: Cells, before: Cells, offset: Cells, relation: Cells
+) -> None:
+    rate, plain, squash = AVERAGE_RATE, PLAIN, SQUASH
     for j in range(d):
+        residual = lone[j]
         # A fault that ends at a stroke leaves no trace, and nor does a surge, which is all leaps.
-        kept = 0.0 if before[j] * seen[j] > squash + 2 * size[j] else offset[j]
-        weight = rate * seen[j] if step[j] * per_step[j] <= plain else 0.0
-        offset[j] = kept + weight * (min(max(lone[j], -plain), plain) - kept)
-    algebra.copy(before, size, d)
-    for j in range(d):
+        kept = algebra.either(before[j] * seen[j] > squash + 2 * abs(residual), 0.0, offset[j])
+        weight = algebra.either(leap[j] <= plain, rate * seen[j], 0.0)
+        average = kept + weight * (min(max(residual, -plain), plain) - kept)
         # The average lags, so it counts only as far as this record bears it out, give or take its noise.
-        borne_out = 3 + max(lone[j] if offset[j] > 0 else -lone[j], 0.0)
-        relation[j] = min(abs(offset[j]), borne_out) * seen[j]
+        borne_out = 3 + max(algebra.either(average > 0, residual, -residual), 0.0)
+        before[j], offset[j], relation[j] = abs(residual), average, min(abs(average), borne_out) * seen[j]
 
 
 def follow_wear(found: Findings, anchor: Relations | None) -> None:

@@ -1,9 +1,12 @@
 cimport cython
 
 from ..kernels cimport algebra
+from ..kernels.footprint cimport Footprint
 
 cdef double TAIL_COUNTS, CAUTION, MEMORY, PER_LOG, LOWEST, LOG_LOWEST
 cdef Py_ssize_t BINS, PERIOD
+
+cpdef double position(double statistic) noexcept
 
 
 @cython.final
@@ -15,7 +18,8 @@ cdef class Calibration:
     cdef public double start, height, slope, last, steps, fresh, ceiling, notable
     cdef bint cautious
 
-    cdef double score(self, double statistic) noexcept
-    cpdef void count(self, double statistic) noexcept
+    cdef void chart(self, Footprint footprint) noexcept
+    cdef double score(self, double statistic, double place) noexcept
+    cpdef void count(self, double place) noexcept
     cpdef void tabulate(self) noexcept
     cdef double quantile(self, double share) noexcept

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ... import tuning
 from ..kernels import algebra
+
+if TYPE_CHECKING:
+    from ..kernels.footprint import Footprint
 
 TAIL_COUNTS, CAUTION, MEMORY = tuning.TAIL_COUNTS, tuning.CAUTION, float(tuning.MEMORY)
 # Bins are 2% wide, and cover statistics from 0.1 to some 200.
@@ -15,6 +19,11 @@ BINS, PER_LOG, LOWEST, LOG_LOWEST = 384, 50.0, 0.1, math.log(0.1)
 # New counts are put to use this many at a time.
 PERIOD = 128
 SCALARS = ("start", "height", "slope", "last", "steps", "fresh", "ceiling", "notable")
+
+
+def position(statistic: float) -> float:
+    """In bins."""
+    return PER_LOG * (algebra.log(max(statistic, LOWEST)) - LOG_LOWEST)
 
 
 class Calibration:
@@ -44,18 +53,27 @@ class Calibration:
             setattr(twin, name, getattr(self, name))
         return twin
 
-    def score(self, statistic: float) -> float:
-        """O(1)."""
+    def chart(self, footprint: Footprint) -> None:
+        """Most statistics fall into the 80 bins below what is notable."""
+        start = algebra.index(min(max(position(self.notable), 80.0), 1.0 * BINS)) - 80
+        footprint.add(self)
+        footprint.add_cells(algebra.skip(self.counts, start), 80)
+        if not self.cautious:  # That one scores only what is notable.
+            footprint.add_cells(algebra.skip(self.survival, start), 80)
+
+    def score(self, statistic: float, place: float) -> float:
+        """Of a statistic and its `position`. O(1)."""
         if statistic >= self.start:
             return min(self.height + (statistic - self.start) * self.slope, self.ceiling)
-        place = min(PER_LOG * (algebra.log(max(statistic, LOWEST)) - LOG_LOWEST), BINS - 1.0)
+        place = min(place, BINS - 1.0)
         edge = algebra.index(place)
         share = self.survival[edge] + (place - edge) * (self.survival[edge + 1] - self.survival[edge])
         return min(-algebra.log(max(share, 1e-9)) * 0.4342944819032518, self.ceiling)
 
-    def count(self, statistic: float) -> None:
-        """O(1), amortised. Shared between two bins, so that a statistic that never varies scores low."""
-        place = min(max(PER_LOG * (algebra.log(max(statistic, LOWEST)) - LOG_LOWEST) - 0.5, 0.0), BINS - 2.0)
+    def count(self, place: float) -> None:
+        """A statistic, by its `position`. It is shared between two bins, so that one that never varies scores
+        low. O(1), amortised."""
+        place = min(max(place - 0.5, 0.0), BINS - 2.0)
         left = algebra.index(place)
         self.counts[left] += left + 1 - place
         self.counts[left + 1] += place - left

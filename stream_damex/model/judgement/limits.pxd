@@ -2,8 +2,11 @@ cimport cython
 
 from ..evidence.findings cimport Findings
 from ..kernels cimport algebra
+from ..kernels.algebra cimport apart, wide
+from ..kernels.footprint cimport Footprint
+from ..reference.margins cimport Margins
 
-cdef double PLAIN
+cdef double PLAIN, LARGEST_SINGLE
 cdef Py_ssize_t OF_RECORD
 
 
@@ -17,11 +20,23 @@ cdef class Limits:
     cdef double* inverse
     cdef double* per_high
     cdef double* per_low
+    cdef double* per_relation
     cdef double* per_jump
     cdef double* per_drift
     cdef double* middle
+    cdef double* pins
 
-    cdef double weigh(self, Findings found) noexcept
-    cdef algebra.wide discount(self, double* jump, double* spare) noexcept
+    cdef void chart(self, Footprint footprint) noexcept
+    cdef wide weigh(self, Findings found) noexcept
     cdef void share_out(self, double* evidence, double* shares) noexcept
-    cdef bint learn(self, Findings found) noexcept
+    cdef wide learn(self, Findings found) noexcept
+    cdef close_block(self, Margins margins, list fresh, Py_ssize_t records, bint patient)
+
+
+cdef void _discount(Py_ssize_t d, double* per_jump, apart jump, apart spare) noexcept
+cdef void _level_shares(
+    Py_ssize_t d, double* x, double* seen, double* middle, double* per_high, double* per_low, apart shares
+) noexcept
+@cython.locals(check=Py_ssize_t)
+cdef void _worst_shares(Py_ssize_t d, double* evidence, double* inverse, apart shares) noexcept
+cdef void _products(Py_ssize_t d, double* first, double* second, apart products) noexcept

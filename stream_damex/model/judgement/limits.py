@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ... import tuning
 from ...ranks import Floats
@@ -18,16 +17,19 @@ from .rules import Ruling
 if TYPE_CHECKING:
     from ..evidence.findings import Findings
     from ..kernels.algebra import Cells
+    from ..kernels.footprint import Footprint
     from ..reference.margins import Margins
 
 PLAIN, OF_RECORD = tuning.PLAIN, checks.OF_RECORD
 _SETTLED = tuning.BLOCKS // 2
+_LEAD = 4 - OF_RECORD
+LARGEST_SINGLE = float(np.finfo(np.float32).max)
 
 
 def blank() -> Limits:
     length = checks.length(0)
     memory = np.array([[-np.inf] * length, [0.0] * length])
-    return Limits(Peaks(np.empty((0, length))), memory, np.empty((2, 0)), 0, 1.0)
+    return Limits(Peaks.of(np.empty((0, length))), memory, np.empty((2, 0)), 0, 1.0)
 
 
 class Limits:
@@ -38,14 +40,21 @@ class Limits:
     """
 
     def __init__(self, peaks: Peaks, memory: Floats, by_sensor: Floats, counted: int, gate: float) -> None:
-        self.peaks, self.memory, self.by_sensor = peaks, memory, by_sensor
-        self.counted, self.gate, self.block = counted, gate, peaks.block
+        self.peaks, self.counted, self.gate, self.block = peaks, counted, gate, peaks.block
         self.sensors, self.length = by_sensor.shape[1], memory.shape[1]
-        self.open, self.inverse = algebra.doubles(memory[0]), algebra.doubles(memory[1])
-        of = checks.by_sensor(memory[1])
-        self.per_high, self.per_low = algebra.doubles(of[Check.HIGH]), algebra.doubles(of[Check.LOW])
-        self.per_jump, self.per_drift = algebra.doubles(of[Check.JUMP]), algebra.doubles(of[Check.DRIFT])
-        self.middle = algebra.doubles(by_sensor[0])
+        # In one piece, with the sensors' checks aligned as those of `Findings` are.
+        d, room = self.sensors, algebra.aligned(2, _LEAD + self.length + self.sensors)
+        self.memory, self.by_sensor = room[:, _LEAD : _LEAD + self.length], room[:, _LEAD + self.length :]
+        self.memory[:], self.by_sensor[:] = memory, by_sensor
+        self.open, self.inverse = algebra.doubles(self.memory[0]), algebra.doubles(self.memory[1])
+        self.per_high, self.per_low, self.per_relation, self.per_jump, self.per_drift = (
+            algebra.skip(self.inverse, OF_RECORD + algebra.index(Check.HIGH) * d),
+            algebra.skip(self.inverse, OF_RECORD + algebra.index(Check.LOW) * d),
+            algebra.skip(self.inverse, OF_RECORD + algebra.index(Check.RELATION) * d),
+            algebra.skip(self.inverse, OF_RECORD + algebra.index(Check.JUMP) * d),
+            algebra.skip(self.inverse, OF_RECORD + algebra.index(Check.DRIFT) * d),
+        )
+        self.middle, self.pins = algebra.doubles(self.by_sensor[0]), algebra.doubles(self.by_sensor[1])
 
     def widened(self, more: int) -> Limits:
         """A copy."""
@@ -53,33 +62,20 @@ class Limits:
         by_sensor = np.hstack([self.by_sensor, np.zeros((2, more))])
         return Limits(self.peaks.widened(more), np.array(memory), by_sensor, self.counted, self.gate)
 
-    def weigh(self, found: Findings) -> float:
-        """The largest share of its limit that a check has reached. O(d)."""
-        d, spare, x, middle = self.sensors, found.spare, found.x, self.middle
-        self.discount(found.jump, spare)
-        per_high, per_low = self.per_high, self.per_low
-        for j in range(d):
-            spare[j] = max((x[j] - middle[j]) * per_high[j], (middle[j] - x[j]) * per_low[j])
-        start = OF_RECORD + 2 * d
-        evidence, inverse = algebra.skip(found.evidence, start), algebra.skip(self.inverse, start)
-        others = max(
-            algebra.largest(found.evidence, self.inverse, OF_RECORD),
-            algebra.largest(spare, found.seen, d),
-            algebra.largest(evidence, inverse, self.length - start - d),
-        )
-        drift = algebra.largest(found.drift, self.per_drift, d)
-        found.worn = drift >= 1 > others
-        return max(others, drift)
+    def chart(self, footprint: Footprint) -> None:
+        footprint.add(self)
+        footprint.add_cells(self.open, 2 * self.length + self.sensors)
 
-    def discount(self, jump: Cells, spare: Cells) -> None:
-        """When many sensors jump at once it is the asset that has moved, which other checks judge."""
-        d, per_jump, plain, share = self.sensors, self.per_jump, PLAIN, 1.0 / max(self.sensors, 1)
-        for j in range(d):
-            usual = min(jump[j] * per_jump[j] * plain, 5.0)
-            spare[j] = usual * usual * share
-        together = 1 + algebra.total(spare, d)
-        for j in range(d):
-            jump[j] /= together - spare[j]
+    def weigh(self, found: Findings) -> None:
+        """Set its strength: the largest share of its limit that a check has reached. O(d)."""
+        d, spare, evidence, inverse = self.sensors, found.spare, found.evidence, self.inverse
+        _discount(d, self.per_jump, found.jump, spare)
+        _level_shares(d, found.x, found.seen, self.middle, self.per_high, self.per_low, spare)
+        _worst_shares(d, algebra.skip(evidence, OF_RECORD + 2 * d), self.per_relation, spare)
+        others = max(algebra.largest(spare, d), evidence[0] * inverse[0], evidence[1] * inverse[1])
+        _products(d, found.drift, self.per_drift, spare)
+        drift = algebra.largest(spare, d)
+        found.strength, found.worn = max(others, drift), drift >= 1 > others
 
     def shares(self, evidence: Floats) -> Floats:
         """Each check's share of its limit."""
@@ -96,22 +92,37 @@ class Limits:
         for i in range(self.length):
             shares[i] = max(shares[i], 0.0) * self.inverse[i]
 
-    def learn(self, found: Findings) -> bool:
-        """Returns whether the open block is full. O(d)."""
-        algebra.raise_to(self.open, found.evidence, self.length)
+    def learn(self, found: Findings) -> None:
+        """O(d)."""
+        algebra.raise_to(self.open, found.evidence, OF_RECORD)
+        algebra.raise_to(
+            algebra.skip(self.open, OF_RECORD),
+            algebra.skip(found.evidence, OF_RECORD),
+            self.length - OF_RECORD,
+        )
         self.counted += 1
-        return self.counted >= self.block
 
     def count_once(self, peaks: Floats) -> None:
         """Take in the peaks of a fault that has passed: however long it lasted, they go into one block."""
         np.maximum(self.memory[0], peaks, out=self.memory[0])
 
-    def close_block(self, margins: Margins, fresh: NDArray[np.bool_], records: int, patient: bool) -> None:
+    def close_block(self, margins: Margins, fresh: list[int], records: int, patient: bool) -> None:
         """Noise and stillness are measured in usual steps, so their peaks are void for `fresh` sensors."""
-        notable = self.shares(self.memory[0]).max() >= 1 or fresh.any() or len(self.peaks) < _SETTLED
-        peaks = np.where(self.memory[0] > -np.inf, self.memory[0], np.nan)
-        checks.by_sensor(peaks)[:, ~margins.known] = np.nan
-        self.memory[0], self.counted = -np.inf, 0
+        peaks = np.empty(self.length)
+        cells, reach, highest = algebra.doubles(peaks), margins.reach, self.open
+        self.share_out(highest, cells)
+        notable = algebra.largest(cells, self.length) >= 1 or len(fresh) > 0 or len(self.peaks) < _SETTLED
+        for i in range(self.length):
+            cells[i], highest[i] = (
+                highest[i] if highest[i] > -algebra.INFINITY else algebra.NAN,
+                -algebra.INFINITY,
+            )
+        for i in range(OF_RECORD + 2 * self.sensors, self.length):
+            cells[i] = algebra.either(cells[i] > LARGEST_SINGLE, LARGEST_SINGLE, cells[i])
+        for j in range(self.sensors):
+            if reach[j] == 0:  # It is not known yet.
+                checks.by_sensor(peaks)[:, j] = np.nan
+        self.counted = 0
         after = self.peaks.added(peaks, fresh)
         # One more quiet block among many hardly moves a limit.
         if notable or records // self.block % 4 == 0:
@@ -123,8 +134,41 @@ class Limits:
         if not len(peaks):
             return
         ruling = Ruling(peaks, margins, patient)
-        inverse, middle, self.gate, pinned = ruling.inverse, ruling.middle, ruling.gate, self.by_sensor[1] > 0
-        if pinned.any():
+        inverse, middle, self.gate = ruling.inverse, ruling.middle, ruling.gate
+        if algebra.largest(self.pins, self.sensors) > 0:
+            pinned = self.by_sensor[1] > 0
             before, after = checks.by_sensor(self.memory[1]), checks.by_sensor(inverse)
             after[:, pinned], middle[pinned] = np.maximum(before, after)[:, pinned], self.by_sensor[0, pinned]
         self.memory[1], self.by_sensor[0] = inverse, middle
+
+
+def _discount(d: int, per_jump: Cells, jump: Cells, spare: Cells) -> None:
+    """When many sensors jump at once it is the asset that has moved, which other checks judge."""
+    plain, share = PLAIN, 1.0 / max(d, 1)
+    for j in range(d):
+        usual = min(jump[j] * per_jump[j] * plain, 5.0)
+        spare[j] = usual * usual * share
+    together = 1 + algebra.total(spare, d)
+    for j in range(d):
+        jump[j] /= together - spare[j]
+
+
+def _level_shares(
+    d: int, x: Cells, seen: Cells, middle: Cells, per_high: Cells, per_low: Cells, shares: Cells
+) -> None:
+    for j in range(d):
+        shares[j] = max((x[j] - middle[j]) * per_high[j], (middle[j] - x[j]) * per_low[j]) * seen[j]
+
+
+def _worst_shares(d: int, evidence: Cells, inverse: Cells, shares: Cells) -> None:
+    """Raise each sensor's to those of the seven checks from its relation to its absence."""
+    for j in range(d):
+        worst = shares[j]
+        for check in range(7):
+            worst = max(worst, evidence[check * d + j] * inverse[check * d + j])
+        shares[j] = worst
+
+
+def _products(d: int, first: Cells, second: Cells, products: Cells) -> None:
+    for j in range(d):
+        products[j] = first[j] * second[j]

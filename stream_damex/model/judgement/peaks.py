@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,7 +13,29 @@ from ..evidence import checks
 from ..evidence.checks import OF_RECORD, Check
 
 _FIRST_BLOCK = tuning.WARM_UP // 8
-_LARGEST_SINGLE = float(np.finfo(np.float32).max)
+_FEW = 4
+LARGEST_SINGLE = float(np.finfo(np.float32).max)
+
+
+class _Shelf:
+    """Rows, with room for more. Successive `Peaks` share one, and each sees the rows that there were then."""
+
+    __slots__ = ("exact", "rough", "used")
+
+    def __init__(self, exact: Floats, rough: NDArray[Any]) -> None:
+        self.used = len(exact)
+        # Of few sizes, so that a fleet's assets use each other's.
+        room = _FEW if self.used < _FEW else max(self.used + 1, tuning.BLOCKS)
+        self.exact, self.rough = (
+            np.empty((room, exact.shape[1])),
+            np.empty((room, rough.shape[1]), np.float32),
+        )
+        self.exact[: self.used], self.rough[: self.used] = exact, rough
+
+    def append(self, peaks: Floats) -> None:
+        split = self.exact.shape[1]
+        self.exact[self.used], self.rough[self.used] = peaks[:split], peaks[split:]
+        self.used += 1
 
 
 class Peaks:
@@ -21,28 +45,48 @@ class Peaks:
     length of the next one. Only the `exact` cells, up to the last level, need double precision.
     """
 
-    __slots__ = ("block", "exact", "rough")
+    __slots__ = ("block", "count", "shelf")
 
-    def __init__(self, table: Floats, block: int = _FIRST_BLOCK) -> None:
+    def __init__(self, shelf: _Shelf, block: int) -> None:
+        self.shelf, self.count, self.block = shelf, shelf.used, block
+
+    @classmethod
+    def of(cls, table: Floats, block: int = _FIRST_BLOCK) -> Peaks:
         split = OF_RECORD + 2 * ((table.shape[1] - OF_RECORD) // len(Check))
-        self.exact, self.block = table[:, :split].copy(), block
-        self.rough = np.minimum(table[:, split:], _LARGEST_SINGLE).astype(np.float32)
+        return cls(_Shelf(table[:, :split], np.minimum(table[:, split:], LARGEST_SINGLE)), block)
 
     def __len__(self) -> int:
-        return len(self.exact)
+        return self.count
+
+    @property
+    def exact(self) -> Floats:
+        return self.shelf.exact[: self.count]
+
+    @property
+    def rough(self) -> NDArray[np.float32]:
+        return self.shelf.rough[: self.count]
 
     def table(self) -> Floats:
         return np.concatenate([self.exact, self.rough], axis=1)
 
-    def added(self, peaks: Floats, void: NDArray[np.bool_]) -> Peaks:
-        """With one more block, and with no past of noise or stillness for the `void` sensors."""
-        table = np.concatenate([self.table(), peaks[None]])
-        checks.by_sensor(table)[:, Check.NOISE : Check.STILL + 1, void] = np.nan
-        if len(table) < tuning.BLOCKS:
-            return Peaks(table, self.block)
-        if self.block >= tuning.LONGEST_BLOCK:
-            return Peaks(table[1:], self.block)
-        return Peaks(np.fmax(table[:-1:2], table[1::2]), 2 * self.block)
+    def added(self, peaks: Floats, void: list[int]) -> Peaks:
+        """With one more block, whose rough cells are at most `LARGEST_SINGLE`, and with no past of noise or
+        stillness for the `void` sensors."""
+        shelf, count = self.shelf, self.count
+        first = int(count + 1 >= tuning.BLOCKS and self.block >= tuning.LONGEST_BLOCK)
+        if first or void or not count == shelf.used < len(shelf.exact):
+            shelf = _Shelf(self.exact[first:], self.rough[first:])
+        shelf.append(peaks)
+        if void:
+            of = shelf.rough.reshape(len(shelf.rough), len(Check) - Check.RELATION, -1)
+            of[:, Check.NOISE - Check.RELATION : Check.STILL - Check.RELATION + 1, void] = np.nan
+        if first or shelf.used < tuning.BLOCKS:
+            return Peaks(shelf, self.block)
+        halved = [
+            np.fmax(rows[: shelf.used - 1 : 2], rows[1 : shelf.used : 2])
+            for rows in (shelf.exact, shelf.rough)
+        ]
+        return Peaks(_Shelf(*halved), 2 * self.block)
 
     def made_routine(self, peaks: Floats) -> Peaks:
         """As if these had come and gone, in blocks enough to outlast a doubling. From the middle of the table
@@ -50,7 +94,7 @@ class Peaks:
         table, first = self.table(), max(len(self) // 2 - tuning.RECURRENCES, 0)
         blocks = slice(first, min(first + 2 * tuning.RECURRENCES, len(self) - 1))
         table[blocks] = np.fmax(table[blocks], peaks)
-        return Peaks(table, self.block)
+        return Peaks.of(table, self.block)
 
     def restored(self, former: Peaks, cells: NDArray[np.bool_]) -> Peaks:
         """With the former peaks in these cells, but for one block, in which what came since counts once."""
@@ -59,7 +103,7 @@ class Peaks:
         table, highest = self.table(), np.fmax.reduce(self.table())
         table[:, cells] = former.table()[np.arange(len(self)) * len(former) // len(self)][:, cells]
         table[-1, cells] = highest[cells]
-        return Peaks(table, self.block)
+        return Peaks.of(table, self.block)
 
     def widened(self, more: int) -> Peaks:
-        return Peaks(checks.widened(self.table(), more, np.nan), self.block) if more else self
+        return Peaks.of(checks.widened(self.table(), more, np.nan), self.block) if more else self

@@ -1,6 +1,7 @@
 cimport cython
 
 from ..kernels cimport algebra
+from ..reference.margins cimport Margins
 
 cdef double SLACK, DOUBT, PLAIN, LEVEL_MARGIN, RELATION_MARGIN, MOVE_MARGIN, WEAR_MARGIN
 cdef double LEAST_STATISTIC, LEAST_RELATION, LEAST_RESIDUAL, JUMP_HEAVINESS, NOISE_HEAVINESS
@@ -12,7 +13,7 @@ cdef Py_ssize_t HIGH, LOW, RELATION, RESIDUAL, CHANGE, JUMP, NOISE, STILL, MISSI
 cdef class Ruling:
     cdef readonly object inverse, middle
     cdef readonly double gate
-    cdef object table, memory
+    cdef object memory
     cdef Py_ssize_t sensors, blocks, length
     cdef double* counts
     cdef double* low
@@ -20,10 +21,10 @@ cdef class Ruling:
     cdef double* routine
     cdef double* per_limit
 
-    cdef summarise(self, bint patient)
+    cdef summarise(self, past, bint patient)
     cdef void take(self, Py_ssize_t cell, double* ordered) noexcept
     @cython.locals(moving=double, overall=double, doubts=double)
-    cdef rule(self, margins, Py_ssize_t block)
+    cdef rule(self, Margins margins, Py_ssize_t block)
     cdef void rule_readings(self, Py_ssize_t j, double doubt, double scale, double grain, bint moves) noexcept
     cdef void rule_relations(self, Py_ssize_t j, double slowness, double youth) noexcept
     cdef void allow(self, Py_ssize_t cell, double limit, bint routine) noexcept

@@ -39,27 +39,27 @@ class Ruling:
     being learned. O(d) for each block."""
 
     def __init__(self, peaks: Peaks, margins: Margins, patient: bool) -> None:
-        self.table, self.sensors = peaks.table(), len(margins.mean)
-        self.blocks, self.length = self.table.shape
+        d = margins.sensors
+        self.sensors, self.blocks, self.length = d, len(peaks), checks.length(d)
         self.memory, self.middle = np.zeros((5, self.length)), np.zeros(self.sensors)
         self.inverse = self.memory[0]
         # Of each check's peaks: how many there are, their lower quartile and median, and what has recurred.
         self.counts, self.low = algebra.doubles(self.memory[1]), algebra.doubles(self.memory[2])
         self.usual, self.routine = algebra.doubles(self.memory[3]), algebra.doubles(self.memory[4])
         self.per_limit = algebra.doubles(self.inverse)
-        self.summarise(patient)
+        self.summarise(peaks, patient)
         self.rule(margins, peaks.block)
 
-    def summarise(self, patient: bool) -> None:
-        by_cell = np.ascontiguousarray(self.table.T)
-        ordered = np.sort(by_cell)
+    def summarise(self, past: Peaks, patient: bool) -> None:
+        ordered = np.concatenate([past.exact.T, past.rough.T], out=np.empty((self.length, self.blocks)))
+        levels = ordered[OF_RECORD : OF_RECORD + 2 * self.sensors].copy()
+        ordered.sort()
         cells = algebra.doubles(ordered)
         for cell in range(self.length):
             self.take(cell, algebra.skip(cells, cell * self.blocks))
         if not patient:  # Nothing is then declared the new normal, so limits must follow by themselves.
             return
         # A level that has not come back down has not passed, however long it has been rising.
-        levels = by_cell[OF_RECORD : OF_RECORD + 2 * self.sensors]
         cells = algebra.doubles(levels)
         for place in range(2 * self.sensors):
             peaks, last = algebra.skip(cells, place * self.blocks), self.blocks - 1
@@ -80,12 +80,14 @@ class Ruling:
         self.usual[cell], self.routine[cell] = ordered[min(count // 2, top)], ordered[top]
 
     def rule(self, margins: Margins, block: int) -> None:
-        d, unsure, reach = self.sensors, algebra.doubles(margins.unsure), algebra.doubles(margins.reach)
-        scale, grain, middle = (
-            algebra.doubles(margins.scale),
-            algebra.doubles(margins.grain),
-            algebra.doubles(self.middle),
+        d, unsure, reach, scale, grain = (
+            self.sensors,
+            margins.unsure,
+            margins.reach,
+            margins.scale,
+            margins.grain,
         )
+        middle = algebra.doubles(self.middle)
         moving = overall = doubts = 0.0
         young = algebra.real(tuning.YOUTH / block)
         for j in range(d):

@@ -1,102 +1,148 @@
-/* The loops of algebra.pyx that are worth wide registers.
+/* The loops of algebra.pyx that are worth wide registers, and that compilers do not give to them unasked.
  *
- * Each is built for several instruction sets, and the loader picks one. All give the same bits: a sum runs
- * over LANES separate lanes in a fixed order whatever the registers hold, and nothing is fused. */
+ * All processors get the same bits: a sum runs over LANES separate lanes in a fixed order whatever the
+ * registers hold, and nothing is fused. */
 
 #include <stddef.h>
+#include <stdint.h>
 
+/* A WIDE function is built for several instruction sets, with all that it calls, and the loader picks one. */
 #if defined(__GNUC__) && !defined(__clang__) && defined(__x86_64__) && defined(__GLIBC__)
-#define CLONED __attribute__((target_clones("avx2", "default")))
+#define WIDE __attribute__((target_clones("avx2", "default"), flatten))
+#define STEP 4
 #pragma GCC diagnostic ignored "-Wattributes"
 #pragma GCC diagnostic ignored "-Wunused-function"
 #else
-#define CLONED
+#define WIDE
 #endif
-#define WIDE static CLONED
 /* Cython has no attributes, so a stage asks for the same with this return type, `algebra.wide`. */
-#define WIDE_VOID CLONED void
-
-#ifdef __GNUC__
-/* Without the empty statement, GCC drops a function that only prefetches as having no effect. */
-#define prefetch(address) do { __builtin_prefetch(address); __asm__ volatile(""); } while (0)
-#else
-#define prefetch(address)
-#endif
+#define WIDE_VOID WIDE void
 
 #define LANES 4
+#define CENTRES 8
 #define LARGER(a, b) ((a) > (b) ? (a) : (b))
-#define PLUS(a, b) ((a) + (b))
 
-/* Returns TERM, which is an expression of i, combined over 0 <= i < count. */
-#define REDUCE(COMBINE, TERM)                                                   \
-    double lanes[LANES] = {0};                                                  \
-    ptrdiff_t start = 0;                                                        \
-    for (; start + LANES <= count; start += LANES)                              \
-        for (int lane = 0; lane < LANES; lane++) {                              \
-            ptrdiff_t i = start + lane;                                         \
-            double term = TERM;                                                 \
-            lanes[lane] = COMBINE(lanes[lane], term);                           \
-        }                                                                       \
-    for (ptrdiff_t i = start; i < count; i++) {                                 \
-        double term = TERM;                                                     \
-        lanes[0] = COMBINE(lanes[0], term);                                     \
-    }                                                                           \
-    return COMBINE(COMBINE(lanes[0], lanes[1]), COMBINE(lanes[2], lanes[3]))
+/* A pack is STEP doubles, at any address. */
+#ifdef __GNUC__
+#ifndef STEP
+#define STEP 2
+#endif
+typedef double pack __attribute__((vector_size(8 * STEP), aligned(8), may_alias));
+typedef int64_t mask __attribute__((vector_size(8 * STEP)));
+#define LARGER_PACK(a, b) ((pack)(((mask)(a) & (mask)((a) > (b))) | ((mask)(b) & ~(mask)((a) > (b)))))
+#else
+#define STEP 1
+typedef double pack;
+#define LARGER_PACK LARGER
+#endif
+#define AT(cells) (*(pack *)(cells))
+#if STEP == 4
+#define WIDENED(singles) ((pack){(singles)[0], (singles)[1], (singles)[2], (singles)[3]})
+#elif STEP == 2
+#define WIDENED(singles) ((pack){(singles)[0], (singles)[1]})
+#else
+#define WIDENED(singles) ((double)*(singles))
+#endif
 
-static inline double sum_of(const double *values, ptrdiff_t count) { REDUCE(PLUS, values[i]); }
+typedef union {
+    pack packs[LANES / STEP];
+    double each[LANES];
+} lanes;
+#define EACH_PACK(p, doubles) for (int p = 0; p < (doubles) / STEP; p++)
 
-static inline double dot_product(const double *a, const double *b, ptrdiff_t count) { REDUCE(PLUS, a[i] * b[i]); }
-
-static inline double squared_gap(const float *a, const double *b, ptrdiff_t count) {
-    REDUCE(PLUS, (a[i] - b[i]) * (a[i] - b[i]));
+/* Compilers may turn `?:` into a branch, which keeps its loop from the vector registers. */
+static inline double either(int condition, double chosen, double otherwise) {
+    union { double real; int64_t bits; } a = {chosen}, b = {otherwise};
+    a.bits = (a.bits & -(int64_t)condition) | (b.bits & ~-(int64_t)condition);
+    return a.real;
 }
 
-WIDE double largest_product(const double *a, const double *b, ptrdiff_t count) { REDUCE(LARGER, a[i] * b[i]); }
+static inline double sum_of(const double *values, ptrdiff_t count) {
+    lanes sums = {0};
+    ptrdiff_t i = 0;
+    for (; i + LANES <= count; i += LANES) EACH_PACK(p, LANES) sums.packs[p] += AT(values + i + p * STEP);
+    double first = sums.each[0];
+    for (int left = 0; left < count % LANES; left++) first += values[i + left];
+    return (first + sums.each[1]) + (sums.each[2] + sums.each[3]);
+}
 
-WIDE void raise_each(double *__restrict peaks, const double *__restrict values, ptrdiff_t count) {
+static inline double dot_product(const double *a, const double *b, ptrdiff_t count) {
+    lanes sums = {0};
+    ptrdiff_t i = 0;
+    for (; i + LANES <= count; i += LANES)
+        EACH_PACK(p, LANES) sums.packs[p] += AT(a + i + p * STEP) * AT(b + i + p * STEP);
+    double first = sums.each[0];
+    for (int left = 0; left < count % LANES; left++) first += a[i + left] * b[i + left];
+    return (first + sums.each[1]) + (sums.each[2] + sums.each[3]);
+}
+
+static inline double largest_of(const double *values, ptrdiff_t count) {
+    lanes most = {0};
+    ptrdiff_t i = 0;
+    for (; i + LANES <= count; i += LANES)
+        EACH_PACK(p, LANES) most.packs[p] = LARGER_PACK(AT(values + i + p * STEP), most.packs[p]);
+    double first = most.each[0];
+    for (int left = 0; left < count % LANES; left++) first = LARGER(values[i + left], first);
+    double one = LARGER(first, most.each[1]), other = LARGER(most.each[2], most.each[3]);
+    return LARGER(one, other);
+}
+
+static inline void raise_each(double *__restrict peaks, const double *__restrict values, ptrdiff_t count) {
     for (ptrdiff_t i = 0; i < count; i++) peaks[i] = LARGER(peaks[i], values[i]);
 }
 
-WIDE ptrdiff_t nearest_centre(const float *centres, ptrdiff_t count, const double *point, ptrdiff_t size) {
+/* Sizes and widths are multiples of 4, here and below. */
+static inline ptrdiff_t nearest_centre(const double *panels, ptrdiff_t count, const double *point, ptrdiff_t size) {
     ptrdiff_t best = 0;
-    double least = squared_gap(centres, point, size);
-    for (ptrdiff_t centre = 1; centre < count; centre++) {
-        double gap = squared_gap(centres + centre * size, point, size);
-        best = gap < least ? centre : best;
-        least = gap < least ? gap : least;
-    }
-    return best;
-}
-
-/* The width is a multiple of 4, here and below: four rows at a time save three in four stores. */
-WIDE void multiply_blocks(const float *matrix, const double *vector, double *__restrict product, ptrdiff_t size,
-                          ptrdiff_t width) {
-    for (ptrdiff_t start = 0; start < size; start += width) {
-        double *out = product + start;
-        for (ptrdiff_t j = 0; j < width; j++) out[j] = 0;
-        for (ptrdiff_t i = start; i < start + width; i += 4) {
-            const float *a = matrix + i * width, *b = a + width, *c = b + width, *d = c + width;
-            const double *v = vector + i;
-            for (ptrdiff_t j = 0; j < width; j++) out[j] += (a[j] * v[0] + b[j] * v[1]) + (c[j] * v[2] + d[j] * v[3]);
+    int64_t least = INT64_MAX;
+    for (ptrdiff_t first = 0; first < count; first += CENTRES, panels += CENTRES * size) {
+        pack sums[LANES][CENTRES / STEP] = {0};
+        for (ptrdiff_t j = 0; j < size; j += LANES)
+            for (int lane = 0; lane < LANES; lane++) EACH_PACK(p, CENTRES) {
+                pack gap = AT(panels + (j + lane) * CENTRES + p * STEP) - point[j + lane];
+                sums[lane][p] += gap * gap;
+            }
+        /* Positive doubles are in the order of their bits, which can be compared without a branch. */
+        union { pack packs[CENTRES / STEP]; int64_t bits[CENTRES]; } gaps;
+        EACH_PACK(p, CENTRES) gaps.packs[p] = (sums[0][p] + sums[1][p]) + (sums[2][p] + sums[3][p]);
+        for (int centre = 0; centre < CENTRES; centre++) {
+            best = gaps.bits[centre] < least ? first + centre : best;
+            least = gaps.bits[centre] < least ? gaps.bits[centre] : least;
         }
     }
+    return best < count ? best : 0;
+}
+
+/* Four rows at a time save three in four stores. */
+static inline void multiply_blocks(const float *matrix, const double *vector, double *product, ptrdiff_t size,
+                                   ptrdiff_t width) {
+    for (ptrdiff_t start = 0; start < size; start += width)
+        for (ptrdiff_t i = start; i < start + width; i += 4) {
+            const float *a = matrix + i * width, *b = a + width, *c = b + width, *d = c + width;
+            double u = vector[i], v = vector[i + 1], w = vector[i + 2], x = vector[i + 3], *out = product + start;
+            for (ptrdiff_t j = 0; j < width; j += STEP) {
+                pack sum = (WIDENED(a + j) * u + WIDENED(b + j) * v) + (WIDENED(c + j) * w + WIDENED(d + j) * x);
+                if (i > start) sum += AT(out + j);
+                AT(out + j) = sum;
+            }
+        }
 }
 
 /* Adds four rows, and the lower triangles of their outer products. */
-WIDE void add_moments(const double **rows, double *__restrict sums, double *__restrict products, ptrdiff_t size,
-                      ptrdiff_t width) {
+static inline void add_moments(const double **rows, double *sums, double *products, ptrdiff_t size, ptrdiff_t width) {
     for (ptrdiff_t start = 0; start < size; start += width) {
         const double *a = rows[0] + start, *b = rows[1] + start, *c = rows[2] + start, *d = rows[3] + start;
-        for (ptrdiff_t i = 0; i < width; i++) {
-            double *out = products + (start + i) * width;
-            sums[start + i] += (a[i] + b[i]) + (c[i] + d[i]);
-            for (ptrdiff_t j = 0; j <= (i | 3); j++) out[j] += (a[i] * a[j] + b[i] * b[j]) + (c[i] * c[j] + d[i] * d[j]);
+        for (ptrdiff_t j = 0; j < width; j += STEP) {
+            pack u = AT(a + j), v = AT(b + j), w = AT(c + j), x = AT(d + j);
+            AT(sums + start + j) += (u + v) + (w + x);
+            for (ptrdiff_t i = j; i < width; i++)
+                AT(products + (start + i) * width + j) += (a[i] * u + b[i] * v) + (c[i] * w + d[i] * x);
         }
     }
 }
 
 /* Gauss-Jordan, in place. A positive definite matrix needs no pivoting. */
-WIDE void invert(double *matrix, ptrdiff_t width) {
+static inline void invert(double *matrix, ptrdiff_t width) {
     for (ptrdiff_t p = 0; p < width; p++) {
         double *pivot = matrix + p * width, inverse = 1 / pivot[p];
         pivot[p] = 1;
@@ -104,8 +150,8 @@ WIDE void invert(double *matrix, ptrdiff_t width) {
         for (ptrdiff_t i = 0; i < width; i++) {
             if (i == p) continue;
             double *row = matrix + i * width, factor = row[p];
-            row[p] = 0;
-            for (ptrdiff_t j = 0; j < width; j++) row[j] -= factor * pivot[j];
+            for (ptrdiff_t j = 0; j < width; j += STEP) AT(row + j) -= factor * AT(pivot + j);
+            row[p] = 0 - factor * inverse;
         }
     }
 }

@@ -3,17 +3,22 @@ from libc.string cimport memcmp, memcpy
 
 cdef extern from "algebra.h":
     ctypedef void wide "WIDE_VOID"
-    void prefetch(const void* address) noexcept
+    # An argument that overlaps no other. Without that, a loop over many arrays is not vectorised.
+    ctypedef double* apart "double* __restrict"
+    const Py_ssize_t PANEL "CENTRES"
+    double either(bint condition, double chosen, double otherwise) noexcept
     double total "sum_of"(const double* values, Py_ssize_t count) noexcept
     double dot "dot_product"(const double* first, const double* second, Py_ssize_t count) noexcept
-    double largest "largest_product"(const double* first, const double* second, Py_ssize_t count) noexcept
+    double largest "largest_of"(const double* values, Py_ssize_t count) noexcept
     void raise_to "raise_each"(double* peaks, const double* values, Py_ssize_t count) noexcept
-    Py_ssize_t nearest "nearest_centre"(const float* centres, Py_ssize_t count, const double* point, Py_ssize_t size) noexcept
+    Py_ssize_t nearest "nearest_centre"(const double* panels, Py_ssize_t count, const double* point, Py_ssize_t size) noexcept
     void multiply "multiply_blocks"(const float* matrix, const double* vector, double* product, Py_ssize_t size, Py_ssize_t width) noexcept
 
 cdef void* start_of(array, Py_ssize_t itemsize) except NULL
 cdef double* doubles(array) except NULL
 cdef float* singles(array) except NULL
+cpdef aligned(Py_ssize_t rows, Py_ssize_t columns)
+cdef void fill_panels(double* panels, const float* centres, Py_ssize_t count, Py_ssize_t size) noexcept
 
 cdef inline double* skip(double* cells, Py_ssize_t count) noexcept:
     return cells + count
@@ -30,13 +35,8 @@ cdef inline void copy(double* target, const double* source, Py_ssize_t count) no
 cdef inline bint same(const double* first, const double* second, Py_ssize_t count) noexcept:
     return memcmp(first, second, count * sizeof(double)) == 0
 
-cdef inline void fetch(const void* cells, Py_ssize_t count) noexcept:
-    cdef Py_ssize_t line
-    for line in range(min(count, 1024) // 8 + 1):  # More would push its own start out of the nearest cache.
-        prefetch(<const double*>cells + 8 * line)
-
-cdef inline void fetch_singles(const float* cells, Py_ssize_t count) noexcept:
-    fetch(cells, count // 2)
+cdef inline Py_ssize_t panelled(Py_ssize_t count) noexcept:
+    return (count + PANEL - 1) // PANEL * PANEL
 
 cdef inline Py_ssize_t index(double value) noexcept:
     return <Py_ssize_t>value

@@ -29,6 +29,11 @@ def singles(array: NDArray[np.float32]) -> Cells:
     return array.reshape(-1).data  # type: ignore[return-value]
 
 
+def aligned(rows: int, columns: int) -> NDArray[np.float64]:
+    """Zeros. The compiled form starts them on a cache line, which spares wide loads a second one."""
+    return np.zeros((rows, columns))
+
+
 def skip(cells: Cells, count: int) -> Cells:
     return cells[count:]
 
@@ -50,6 +55,11 @@ def index(value: float) -> int:
     return int(value)
 
 
+def either(condition: bool, chosen: float, otherwise: float) -> float:
+    """With no branch."""
+    return chosen if condition else otherwise
+
+
 def copy(target: Cells, source: Cells, count: int) -> None:
     target[:count] = source[:count]
 
@@ -57,14 +67,6 @@ def copy(target: Cells, source: Cells, count: int) -> None:
 def same(first: Cells, second: Cells, count: int) -> bool:
     """Bit for bit."""
     return first[:count].tobytes() == second[:count].tobytes()
-
-
-def fetch(cells: Cells, count: int) -> None:
-    """Ask for memory before it is needed. Only the compiled form can."""
-
-
-def fetch_singles(cells: Cells, count: int) -> None:
-    """Likewise."""
 
 
 def total(values: Cells, count: int) -> float:
@@ -75,9 +77,9 @@ def dot(first: Cells, second: Cells, count: int) -> float:
     return float(np.dot(first[:count], second[:count]))
 
 
-def largest(first: Cells, second: Cells, count: int) -> float:
-    """Of the products, and 0."""
-    return float(np.multiply(first[:count], second[:count]).max(initial=0))
+def largest(values: Cells, count: int) -> float:
+    """Of the values, and 0."""
+    return max([0.0, *values[:count]])
 
 
 def raise_to(peaks: Cells, values: Cells, count: int) -> None:
@@ -85,9 +87,19 @@ def raise_to(peaks: Cells, values: Cells, count: int) -> None:
     np.maximum(own, values[:count], out=own)
 
 
-def nearest(centres: Cells, count: int, point: Cells, size: int) -> int:
-    """Which of `count` centres, stored one after another, is nearest to the point."""
-    gaps = np.reshape(centres[: count * size], (count, size)) - np.asarray(point[:size])
+def panelled(count: int) -> int:
+    """For how many centres the panels of so many need room."""
+    return count
+
+
+def fill_panels(panels: Cells, centres: Cells, count: int, size: int) -> None:
+    """Lay out centres, which are stored one after another, as `nearest` wants them."""
+    np.asarray(panels[: count * size])[:] = centres[: count * size]
+
+
+def nearest(panels: Cells, count: int, point: Cells, size: int) -> int:
+    """Which of `count` centres is nearest to the point."""
+    gaps = np.reshape(panels[: count * size], (count, size)) - np.asarray(point[:size])
     return int((gaps * gaps).sum(axis=1).argmin())
 
 
@@ -97,18 +109,20 @@ def multiply(matrix: Cells, vector: Cells, product: Cells, size: int, width: int
     np.asarray(product[:size])[:] = (blocks @ np.reshape(vector[:size], (-1, width, 1))).ravel()
 
 
-def labels(rows: NDArray[np.float64], centres: NDArray[np.float32]) -> NDArray[np.intp]:
+def labels(rows: NDArray[np.float64], centres: NDArray[np.float32]) -> NDArray[np.float64]:
     """Each row's nearest centre."""
-    return np.asarray(np.argmin([((rows - centre) ** 2).sum(axis=1) for centre in centres], axis=0))
+    return np.asarray(np.argmin([((rows - centre) ** 2).sum(axis=1) for centre in centres], axis=0), float)
 
 
-def moments(rows: NDArray[np.float64], groups: NDArray[np.intp], count: int, width: int) -> tuple[Any, Any]:
+def moments(
+    rows: NDArray[np.float64], groups: NDArray[np.float64], count: int, width: int
+) -> tuple[Any, Any]:
     """For each group, the sum of its rows, and the blocks of the sum of their outer products."""
     parts = [rows[groups == group] for group in range(count)]
     blocked = [part.reshape(len(part), rows.shape[1] // width, width).swapaxes(0, 1) for part in parts]
     return np.array([part.sum(axis=0) for part in parts]), np.array([b.swapaxes(1, 2) @ b for b in blocked])
 
 
-def inverses(blocks: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Of positive definite matrices, on the last two axes."""
-    return np.asarray(np.linalg.inv(blocks))
+def invert(blocks: NDArray[np.float64]) -> None:
+    """Positive definite matrices, on the last two axes, in place."""
+    blocks[:] = np.linalg.inv(blocks)

@@ -6,7 +6,7 @@ import numpy as np
 
 cdef extern from "algebra.h":
     void add_moments(const double** rows, double* sums, double* products, Py_ssize_t size, Py_ssize_t width) noexcept
-    void invert(double* matrix, Py_ssize_t width) noexcept
+    void invert_one "invert"(double* matrix, Py_ssize_t width) noexcept
 
 
 cdef void* start_of(array, Py_ssize_t itemsize) except NULL:
@@ -28,45 +28,78 @@ cdef float* singles(array) except NULL:
     return <float*>start_of(array, sizeof(float))
 
 
+cpdef aligned(Py_ssize_t rows, Py_ssize_t columns):
+    cells = np.zeros(rows * columns + 7)
+    return np.ndarray((rows, columns), np.float64, cells, -<size_t>doubles(cells) % 64)
+
+
+cdef void fill_panels(double* panels, const float* centres, Py_ssize_t count, Py_ssize_t size) noexcept:
+    """Each holds a few centres side by side, sensor by sensor. The last is filled up with infinite ones."""
+    cdef Py_ssize_t centre, j
+    for centre in range(panelled(count)):
+        for j in range(size):
+            panels[(centre // PANEL * size + j) * PANEL + centre % PANEL] = (
+                centres[centre * size + j] if centre < count else INFINITY
+            )
+
+
 def labels(rows, centres):
-    cdef Py_ssize_t size = rows.shape[1], count = len(centres), i
-    found = np.empty(len(rows), np.intp)
-    cdef Py_ssize_t* label = <Py_ssize_t*>start_of(found, sizeof(Py_ssize_t))
-    cdef double* cells = doubles(rows)
-    cdef float* centre_cells = singles(centres)
-    for i in range(len(rows)):
-        label[i] = nearest(centre_cells, count, cells + i * size, size)
+    cdef Py_ssize_t size = rows.shape[1], count = len(centres)
+    found, panels = np.empty(len(rows)), aligned(panelled(count), size)
+    fill_panels(doubles(panels), singles(centres), count, size)
+    label_rows(doubles(rows), len(rows), size, doubles(panels), count, doubles(found))
     return found
+
+
+cdef wide label_rows(double* rows, Py_ssize_t n, Py_ssize_t size, double* panels, Py_ssize_t count, double* found) noexcept:
+    cdef Py_ssize_t i
+    for i in range(n):
+        found[i] = nearest(panels, count, rows + i * size, size)
 
 
 def moments(rows, groups, Py_ssize_t count, Py_ssize_t width):
-    cdef Py_ssize_t n = len(rows), size = rows.shape[1], group, i, waiting
-    sums, products, zeros = np.zeros((count, size)), np.zeros((count, size // width, width, width)), np.zeros(size)
-    cdef Py_ssize_t* group_of = <Py_ssize_t*>start_of(groups, sizeof(Py_ssize_t))
-    cdef double* cells = doubles(rows)
-    cdef double* sum_cells = doubles(sums)
-    cdef double* product_cells = doubles(products)
-    cdef const double* four[4]
-    for group in range(count):
-        waiting = 0
-        for i in range(n + 3):
-            if (group_of[i] == group) if i < n else waiting:
-                four[waiting] = cells + i * size if i < n else doubles(zeros)
-                waiting = (waiting + 1) % 4
-                if not waiting:
-                    add_moments(four, sum_cells + group * size, product_cells + group * size * width, size, width)
-    cdef Py_ssize_t row, j
+    cdef Py_ssize_t size = rows.shape[1], row, i, j
+    sums, products, zeros = np.zeros((count, size)), aligned(count * size, width), np.zeros(size)
+    waiting = np.zeros((count, 5), np.intp)
+    cdef double* cells = doubles(products)
+    add_rows(
+        doubles(rows), doubles(groups), len(rows), count, size, width,
+        <Four*>start_of(waiting, sizeof(Py_ssize_t)), doubles(zeros), doubles(sums), cells,
+    )
     for row in range(count * size):
         i = row % width
         for j in range(i + 1, width):
-            product_cells[row * width + j] = product_cells[(row - i + j) * width + i]
-    return sums, products
+            cells[row * width + j] = cells[(row - i + j) * width + i]
+    return sums, products.reshape(count, size // width, width, width)
 
 
-def inverses(blocks):
-    cdef Py_ssize_t width = blocks.shape[blocks.ndim - 1], block
-    found = np.array(blocks, order="C")
-    cdef double* cells = doubles(found)
-    for block in range(found.size // (width * width)):
-        invert(cells + block * width * width, width)
-    return found
+cdef struct Four:
+    const double* rows[4]
+    Py_ssize_t count
+
+
+cdef wide add_rows(
+    double* rows, double* groups, Py_ssize_t n, Py_ssize_t count, Py_ssize_t size, Py_ssize_t width,
+    Four* waiting, double* zeros, double* sums, double* products,
+) noexcept:
+    """A group's rows are added four at a time. Rows of zeros make up its last four."""
+    cdef Py_ssize_t i, group
+    cdef Four* four
+    for i in range(n + 3 * count):
+        group = <Py_ssize_t>groups[i] if i < n else (i - n) // 3
+        four = waiting + group
+        four.rows[four.count] = rows + i * size if i < n else zeros
+        four.count = (four.count + 1) % 4
+        if not four.count:
+            add_moments(four.rows, sums + group * size, products + group * size * width, size, width)
+
+
+def invert(blocks):
+    cdef Py_ssize_t width = blocks.shape[blocks.ndim - 1]
+    invert_blocks(doubles(blocks), blocks.size // (width * width), width)
+
+
+cdef wide invert_blocks(double* cells, Py_ssize_t count, Py_ssize_t width) noexcept:
+    cdef Py_ssize_t block
+    for block in range(count):
+        invert_one(cells + block * width * width, width)

@@ -1,4 +1,4 @@
-"""A sorted buffer for each sensor of a window."""
+"""The readings of a window, with a sorted buffer for each sensor."""
 
 from __future__ import annotations
 
@@ -15,30 +15,34 @@ if TYPE_CHECKING:
 
 
 class Buffers:
-    """The order of `values`, which is sensors by slots with NaN for a missing reading. Never changed.
+    """`cells` is sensors by slots, with NaN for a missing reading. The first `size` slots are in use.
 
-    A column is one tail of one sensor: twice the sensor, plus 1 for the low side. Building costs
-    O(d n log n), or O(d n + d m log n) from `before`, whose values differ in just these m `slots`.
+    A column is one tail of one sensor: twice the sensor, plus 1 for the low side.
     """
 
-    def __init__(
-        self,
-        values: NDArray[np.float32],
-        before: Buffers | None = None,
-        slots: NDArray[np.intp] | None = None,
-    ) -> None:
-        self._values = values
-        self._sorted: list[SortedList[tuple[float, int]]]
-        if before is None or slots is None:
-            self._sorted = [SortedList(_entries(own, np.arange(len(own)))) for own in values]
-        else:
-            self._sorted = [buffer.copy() for buffer in before._sorted]
-            for buffer, old, new in zip(self._sorted, before._values, values, strict=True):
-                for entry in _entries(old, slots[slots < len(old)]):
-                    buffer.remove(entry)
-                buffer.update(_entries(new, slots))
-        self.counts = np.array([len(buffer) for buffer in self._sorted], np.intp)
-        self.nbytes = 0
+    def __init__(self, sensors: int, room: int) -> None:
+        self.cells, self.room, self.size = np.empty((sensors, room), np.float32), room, 0
+        self.counts, self.nbytes = np.zeros(sensors, np.intp), self.cells.nbytes
+        self._sorted: list[SortedList[tuple[float, int]]] = [SortedList() for _ in range(sensors)]
+
+    def copy(self, room: int) -> Buffers:
+        """With room for at least the slots in use. O(d n)."""
+        twin = Buffers(len(self.cells), room)
+        twin.cells[:, : self.size], twin.size = self.cells[:, : self.size], self.size
+        twin.counts[:], twin._sorted = self.counts, [buffer.copy() for buffer in self._sorted]
+        return twin
+
+    def write(self, first: int, values: NDArray[np.float32]) -> None:
+        """Put m values for each sensor into the slots from `first` on, round the ring. They must leave no gap
+        after those in use. O(d m log n), to which the compiled form adds one quick pass over each buffer."""
+        slots = np.arange(first, first + values.shape[1]) % max(self.room, 1)
+        for buffer, own, entering in zip(self._sorted, self.cells, values, strict=True):
+            for entry in _entries(own, slots[slots < self.size]):
+                buffer.remove(entry)
+            own[slots] = entering
+            buffer.update(_entries(own, slots))
+        self.counts[:] = [len(buffer) for buffer in self._sorted]
+        self.size = max(self.size, min(first + len(slots), self.room))
 
     def length(self, sensor: int) -> int:
         return len(self._sorted[sensor])
@@ -47,12 +51,16 @@ class Buffers:
         """At that place in the order. 0 for a sensor with none."""
         return self._sorted[sensor][place][0] if self._sorted[sensor] else 0.0
 
-    def rank(self, column: int, value: float) -> float:
-        """The paper's V: (n + 1) / (1 + readings at least as far out). O(log n)."""
-        buffer = self._sorted[column // 2]
-        if column % 2:
-            return (len(buffer) + 1) / (1 + buffer.bisect((value, len(self._values[0]))))
-        return (len(buffer) + 1) / (1 + len(buffer) - buffer.bisect((value, -1)))
+    def ranks(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """By column, the paper's V of a value for each sensor: (n + 1) / (1 + readings at least as far out).
+        O(d log n)."""
+        return np.array(
+            [
+                (len(buffer) + 1) / (1 + reaching)
+                for buffer, value in zip(self._sorted, values.tolist(), strict=True)
+                for reaching in (len(buffer) - buffer.bisect((value, -1)), buffer.bisect((value, self.room)))
+            ]
+        )
 
     def outer(self, column: int, least: float, slots: Cells, ranks: Cells) -> int:
         """Fill in the slots whose V is at least so much, and their V. O(m) for the m that it returns."""

@@ -1,7 +1,23 @@
-from ..kernels cimport algebra
+cimport cython
 
-cdef double SQUASH, PLAIN
+from ..kernels cimport algebra
+from ..kernels.algebra cimport apart, wide
+
+cdef double SQUASH, PLAIN, LARGEST_OFFSET
 cdef Py_ssize_t STRETCHES
 
+cdef wide _offset(Py_ssize_t d, double* row, double* origin, double* per_unit, apart offsets, apart farthest) noexcept
+cpdef gathered(values, Py_ssize_t size, Py_ssize_t first, Py_ssize_t stride, origin, unit)
+cdef void _gather(Py_ssize_t d, float* cells, Py_ssize_t room, double* origin, double* unit, apart row) noexcept
+cdef wide _standardise(
+    Py_ssize_t count, Py_ssize_t d, Py_ssize_t size, double* rows, double* mean, double* reach, apart Z
+) noexcept
+cpdef distances(Z, Py_ssize_t row, nearest)
+cdef wide _approach(Py_ssize_t count, Py_ssize_t size, double* Z, double* point, apart gap, apart least) noexcept
+@cython.locals(shown=Py_ssize_t)
+cpdef tuple recurring(labels, Py_ssize_t count)
 cdef int count_swings(rows, double* mean, double* reach, double* swings) except -1
-cdef algebra.wide _follow(double* x, double* mean, double* reach, double* sums, double* stretch, Py_ssize_t d) noexcept
+cdef wide _follow(
+    Py_ssize_t count, Py_ssize_t d, double* rows, double* mean, double* reach,
+    apart squares, apart moves, apart start, apart last, apart levels,
+) noexcept

@@ -20,42 +20,115 @@ if TYPE_CHECKING:
 SQUASH, PLAIN = tuning.SQUASH, tuning.PLAIN
 # The rows are cut into so many stretches, to see how far the means of those differ.
 STRETCHES = 8
+# The largest offset that a window stores, well within single precision.
+LARGEST_OFFSET = 1e37
 
 
-def gathered(values: NDArray[np.float32], first: int, stride: int, origin: Floats, unit: Floats) -> Floats:
-    """The readings in every `stride`th slot of a ring, from that one on."""
-    d, size = algebra.index(values.shape[0]), algebra.index(values.shape[1])
-    rows = np.empty((-(-int(size) // stride), d))
-    cells, out = algebra.singles(values), algebra.doubles(rows)
-    origins, units, slot, step = (
-        algebra.doubles(origin),
-        algebra.doubles(unit),
-        algebra.index(first),
-        algebra.index(stride),
-    )
-    for i in range(len(rows)):
+def offsets(rows: Floats, origin: Floats, unit: Floats) -> tuple[NDArray[np.float32], float]:
+    """The rows as a window holds them, sensors by rows, and the largest of that, sign aside."""
+    rows, found = np.ascontiguousarray(rows), np.empty((len(origin), len(rows)), np.float32)
+    d, count, work = algebra.index(len(origin)), algebra.index(len(rows)), np.zeros((3, len(origin)))
+    cells, out, origins = algebra.doubles(rows), algebra.singles(found), algebra.doubles(origin)
+    per_unit, units = algebra.doubles(work), algebra.doubles(unit)
+    offset, farthest = algebra.skip(per_unit, d), algebra.skip(per_unit, 2 * d)
+    for j in range(d):
+        per_unit[j] = 1 / units[j]
+    for i in range(count):
+        _offset(d, algebra.skip(cells, i * d), origins, per_unit, offset, farthest)
         for j in range(d):
-            out[i * d + j] = cells[j * size + slot] * units[j] + origins[j]
-        slot = (slot + step) % size
+            out[j * count + i] = offset[j]
+    return found, algebra.largest(farthest, d)
+
+
+def _offset(d: int, row: Cells, origin: Cells, per_unit: Cells, offsets: Cells, farthest: Cells) -> None:
+    largest = LARGEST_OFFSET
+    for j in range(d):
+        offset = (row[j] - origin[j]) * per_unit[j]
+        offsets[j] = algebra.single(
+            algebra.either(abs(offset) > largest, algebra.copysign(largest, offset), offset)
+        )
+        farthest[j] = algebra.either(abs(offsets[j]) > farthest[j], abs(offsets[j]), farthest[j])
+
+
+def gathered(
+    values: NDArray[np.float32], size: int, first: int, stride: int, origin: Floats, unit: Floats
+) -> Floats:
+    """The readings in every `stride`th slot of a ring of that size, from that one on."""
+    d, room = algebra.index(values.shape[0]), algebra.index(values.shape[1])
+    rows, slot = np.empty(((size + stride - 1) // stride, d)), first
+    cells, out = algebra.singles(values), algebra.doubles(rows)
+    origins, units = algebra.doubles(origin), algebra.doubles(unit)
+    for i in range(len(rows)):
+        _gather(d, algebra.skip_singles(cells, slot), room, origins, units, algebra.skip(out, i * d))
+        slot += stride - size if slot + stride >= size else stride
     return rows
+
+
+def _gather(d: int, cells: Cells, room: int, origin: Cells, unit: Cells, row: Cells) -> None:
+    for j in range(d):
+        row[j] = cells[j * room] * unit[j] + origin[j]
 
 
 def standardised(rows: Floats, mean: Floats, reach: Floats, size: int) -> Floats:
     """Their offsets from the mean times `reach`, clipped, and padded to `size` columns. 0 where missing."""
-    rows, Z = np.ascontiguousarray(rows), np.zeros((len(rows), size))
-    d, width, plain = algebra.index(rows.shape[1]), algebra.index(size), PLAIN
-    means, reaches, cells, out = (
-        algebra.doubles(mean),
-        algebra.doubles(reach),
-        algebra.doubles(rows),
-        algebra.doubles(Z),
-    )
-    for i in range(len(rows)):
-        x, z = algebra.skip(cells, i * d), algebra.skip(out, i * width)
-        for j in range(d):
-            offset = (x[j] - means[j]) * reaches[j]
-            z[j] = min(max(offset, -plain), plain) if offset == offset else 0.0
+    rows, Z = np.ascontiguousarray(rows), np.empty((len(rows), size))
+    means, reaches = algebra.doubles(mean), algebra.doubles(reach)
+    _standardise(len(rows), len(mean), size, algebra.doubles(rows), means, reaches, algebra.doubles(Z))
     return Z
+
+
+def _standardise(count: int, d: int, size: int, rows: Cells, mean: Cells, reach: Cells, Z: Cells) -> None:
+    plain = PLAIN
+    for i in range(count):
+        for j in range(d):
+            offset = (rows[i * d + j] - mean[j]) * reach[j]
+            Z[i * size + j] = algebra.either(offset == offset, min(max(offset, -plain), plain), 0.0)
+        for j in range(d, size):
+            Z[i * size + j] = 0.0
+
+
+def distances(Z: Floats, row: int, nearest: Floats) -> None:
+    """Lower each row's entry in `nearest` to its squared distance from that row."""
+    size, gaps = algebra.index(Z.shape[1]), np.empty(Z.shape[1])
+    cells, gap, least = algebra.doubles(Z), algebra.doubles(gaps), algebra.doubles(nearest)
+    _approach(len(Z), size, cells, algebra.skip(cells, row * size), gap, least)
+
+
+def _approach(count: int, size: int, Z: Cells, point: Cells, gap: Cells, least: Cells) -> None:
+    for i in range(count):
+        for j in range(size):
+            gap[j] = Z[i * size + j] - point[j]
+        least[i] = min(least[i], algebra.dot(gap, gap, size))
+
+
+def means(Z: Floats, labels: Floats, count: int) -> Floats:
+    """Of the rows with each of so many labels, for those that any row has."""
+    size, sums, counts = algebra.index(Z.shape[1]), np.zeros((count, Z.shape[1])), np.zeros((count, 1))
+    cells, label = algebra.doubles(Z), algebra.doubles(labels)
+    totals, rows = algebra.doubles(sums), algebra.doubles(counts)
+    for i in range(len(Z)):
+        own = algebra.index(label[i])
+        rows[own] += 1
+        for j in range(size):
+            totals[own * size + j] += cells[i * size + j]
+    found = counts[:, 0] > 0
+    return np.asarray(sums[found] / counts[found])
+
+
+def recurring(labels: Floats, count: int) -> tuple[Floats, Floats]:
+    """For each condition, its number of rows, and 1 if it shows in three quarters of them, which are in order.
+    One that came and went may be a fault, and a model of it says little of the next one that is near it."""
+    rows, found, work = algebra.index(len(labels)), np.zeros((2, count)), np.zeros((count, 4))
+    label, counts, quarters = algebra.doubles(labels), algebra.doubles(found), algebra.doubles(work)
+    for i in range(rows):
+        quarters[4 * algebra.index(label[i]) + 4 * i // rows] += 1
+    for condition in range(count):
+        shown = 0 * rows
+        for i in range(4 * condition, 4 * condition + 4):
+            counts[condition] += quarters[i]
+            shown += quarters[i] * count * 32 > rows
+        counts[count + condition] = 1.0 if shown >= 3 else 0.0
+    return found[0], found[1]
 
 
 def count_swings(rows: Floats, mean: Cells, reach: Cells, swings: Cells) -> int:
@@ -71,15 +144,14 @@ def count_swings(rows: Floats, mean: Cells, reach: Cells, swings: Cells) -> int:
         algebra.index(len(rows)),
     )
     cells, sums = algebra.doubles(rows), algebra.doubles(memory)
-    for i in range(count):
-        _follow(
-            algebra.skip(cells, i * d),
-            mean,
-            reach,
-            sums,
-            algebra.skip(sums, (4 + i * STRETCHES // count) * d),
-            d,
+    moves, start, last = algebra.skip(sums, d), algebra.skip(sums, 2 * d), algebra.skip(sums, 3 * d)
+    for stretch in range(STRETCHES):
+        first, end = (
+            (stretch * count + STRETCHES - 1) // STRETCHES,
+            ((stretch + 1) * count + STRETCHES - 1) // STRETCHES,
         )
+        x, levels = algebra.skip(cells, first * d), algebra.skip(sums, (4 + stretch) * d)
+        _follow(end - first, d, x, mean, reach, sums, moves, start, last, levels)
     for j in range(d):
         swings[j], total, squares = max(sums[j], sums[d + j]), 0.0, 0.0
         if count >= STRETCHES * STRETCHES:
@@ -90,23 +162,25 @@ def count_swings(rows: Floats, mean: Cells, reach: Cells, swings: Cells) -> int:
     return 0
 
 
-def _follow(x: Cells, mean: Cells, reach: Cells, sums: Cells, stretch: Cells, d: int) -> None:
-    squares, moves, start, last = (
-        sums,
-        algebra.skip(sums, d),
-        algebra.skip(sums, 2 * d),
-        algebra.skip(sums, 3 * d),
-    )
+def _follow(
+    count: int,
+    d: int,
+    rows: Cells,
+    mean: Cells,
+    reach: Cells,
+    squares: Cells,
+    moves: Cells,
+    start: Cells,
+    last: Cells,
+    levels: Cells,
+) -> None:
     plain, squash = PLAIN, SQUASH
-    for j in range(d):
-        z, before = min(max((x[j] - mean[j]) * reach[j], -plain), plain), last[j]
-        z = z if x[j] == x[j] else before
-        squares[j] += min((z - before) * (z - before) / 2, 1.0)
-        last[j] = z
-    for j in range(d):
-        moves[j] += 1.0 if abs(last[j] - start[j]) > 1.25 else 0.0
-    for j in range(d):
-        z, before = last[j], start[j]
-        start[j] = z if abs(z - before) > 1.25 else before
-    for j in range(d):
-        stretch[j] += min(max(last[j], -squash), squash)
+    for i in range(count):
+        for j in range(d):
+            x, before, former = rows[i * d + j], last[j], start[j]
+            z = algebra.either(x == x, min(max((x - mean[j]) * reach[j], -plain), plain), before)
+            moved = 1.0 if abs(z - former) > 1.25 else 0.0
+            squares[j] += min((z - before) * (z - before) / 2, 1.0)
+            moves[j] += moved
+            levels[j] += min(max(z, -squash), squash)
+            start[j], last[j] = algebra.either(moved != 0, z, former), z

@@ -1,4 +1,5 @@
 from ..kernels cimport algebra
+from .margins cimport Margins
 
 cdef _pool(sums, products, counts, recurs)
-cdef _framed(covariances, pooled, margins, reach, gaps, bint set_points)
+cdef _framed(covariances, pooled, Margins margins, reach, gaps, bint set_points)

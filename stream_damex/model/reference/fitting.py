@@ -11,7 +11,7 @@ from ... import tuning
 from ...ranks import Floats
 from ..kernels import algebra
 from . import columnwise
-from .conditions import Conditions, recurring
+from .conditions import Conditions
 from .relations import Relations, layout
 
 if TYPE_CHECKING:
@@ -23,28 +23,29 @@ def fit(sample: Floats, margins: Margins, conditions: Conditions, reach: Floats)
 
     `reach` is one over each sensor's scale, or 0 for a sensor to leave out.
     """
-    d = len(reach)
+    d, mean = len(reach), margins.row("mean")
     size, width = layout(d)
-    Z = columnwise.standardised(sample, margins.mean, reach, size)
-    centres = columnwise.standardised(conditions.centres, margins.mean, reach, size).astype(np.float32)
+    Z = columnwise.standardised(sample, mean, reach, size)
+    centres = columnwise.standardised(conditions.centres, mean, reach, size).astype(np.float32)
     count = max(len(centres), 1)
-    labels = algebra.labels(Z, centres) if len(centres) else np.zeros(len(Z), np.intp)
-    own = np.ones(count, bool) if conditions.set_points else recurring(labels, count)
+    labels = algebra.labels(Z, centres) if len(centres) else np.zeros(len(Z))
+    counts, own = columnwise.recurring(labels, count)
     gaps = np.zeros(d)
-    if np.isnan(sample).any():
+    if margins.gaps and np.isnan(sample).any():
         # Filling gaps with the mean weakens relations, so whole rows are preferred if they are like the rest.
         present = sample == sample
         whole = present[:, reach != 0].all(axis=1)
         if whole.sum() >= max(len(Z) / 4, 4 * width) and _alike(Z, present, whole):
             Z, labels = Z[whole], labels[whole]
+            counts = columnwise.recurring(labels, count)[0]
         elif not conditions.set_points:
             gaps = 1 - present.mean(axis=0)
 
     means, covariances = algebra.moments(Z, labels, count, width)
-    pooled = _pool(means, covariances, np.bincount(labels, minlength=count).astype(float), own.astype(float))
+    pooled = _pool(means, covariances, counts, np.ones(count) if conditions.set_points else own)
     frame = _framed(covariances, pooled, margins, reach, gaps, conditions.set_points)
-    precision = algebra.inverses(covariances).astype(np.float32)
-    return Relations(d, frame, centres, means.astype(np.float32), precision, conditions.set_points)
+    algebra.invert(covariances)
+    return Relations(d, frame, centres, means, covariances, conditions.set_points)
 
 
 def _alike(Z: Floats, present: NDArray[np.bool_], whole: NDArray[np.bool_]) -> bool:
@@ -79,7 +80,9 @@ def _pool(sums: Floats, products: Floats, counts: Floats, recurs: Floats) -> Flo
             )
             for j in range(width):
                 whole[i * width + j] += row[j] * share
+            for j in range(width):
                 row[j] -= rows[c] * (mean[c * size + i] * block[j])
+            for j in range(width):
                 pooled[i * width + j] += row[j] * share
     for c in range(count):
         for i in range(size):
@@ -100,33 +103,34 @@ def _framed(
 ) -> Floats:
     """The frame of the relations. Puts the covariances into its units, and adds their ridge."""
     d, count, width = len(reach), len(covariances), algebra.index(covariances.shape[3])
-    size = algebra.index(len(pooled)) // width
-    frame, ridges = np.ones((4, size)), np.ones(size)
-    frame[:2, d:] = 0
-    frame[0, :d], frame[1, :d], frame[3, :d] = (
-        margins.mean,
-        reach,
-        1 / (1 + 2 * tuning.DOUBT * margins.unsure),
+    size, least, doubt = (
+        algebra.index(len(pooled)) // width,
+        algebra.real(tuning.RIDGE),
+        algebra.real(tuning.DOUBT),
     )
-    blurs = margins.grain * reach / (2 - margins.resting)
-    cells, within, gain = algebra.doubles(covariances), algebra.doubles(pooled), algebra.doubles(frame[2])
-    blur, gap, ridge, known = (
-        algebra.doubles(blurs),
-        algebra.doubles(gaps),
-        algebra.doubles(ridges),
-        algebra.doubles(reach),
+    frame = np.zeros((5, size))
+    cells, within, gap = algebra.doubles(covariances), algebra.doubles(pooled), algebra.doubles(gaps)
+    known, mean = algebra.doubles(reach), algebra.doubles(frame)
+    gain, trust, ridge = (
+        algebra.skip(mean, 2 * size),
+        algebra.skip(mean, 3 * size),
+        algebra.skip(mean, 4 * size),
     )
-    least = algebra.real(tuning.RIDGE)
-    for j in range(d):
-        if known[j] != 0:
+    algebra.copy(mean, margins.mean, d)
+    algebra.copy(algebra.skip(mean, size), known, d)
+    for j in range(size):
+        gain[j] = ridge[j] = 1.0
+        trust[j] = 1 / (1 + 2 * doubt * margins.unsure[j]) if j < d else 1.0
+        if j < d and known[j] != 0:
+            blur = margins.grain[j] * known[j] / (2 - margins.resting[j])
             if set_points:
-                gain[j] = 1 / max(algebra.sqrt(abs(within[j * width + j % width])), blur[j], 1e-4)
+                gain[j] = 1 / max(algebra.sqrt(abs(within[j * width + j % width])), blur, 1e-4)
             # A sensor that hardly moves stands alone, with its grain for a spread. Gaps must not shrink one.
-            ridge[j] = max(least, blur[j] * gain[j] * blur[j] * gain[j]) + gap[j]
+            ridge[j] = max(least, blur * gain[j] * blur * gain[j]) + gap[j]
     for c in range(count):
         for i in range(size):
             row, block = algebra.skip(cells, (c * size + i) * width), algebra.skip(gain, i // width * width)
             for j in range(width):
                 row[j] *= gain[i] * block[j]
             row[i % width] += ridge[i]
-    return frame
+    return frame[:4]

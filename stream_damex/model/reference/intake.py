@@ -12,27 +12,39 @@ from ..kernels import algebra
 if TYPE_CHECKING:
     from ..kernels.algebra import Cells
 
+# Rows are held so many to a page. All pages are of one size, so that a fleet's queues use each other's.
+PAGE = 32
+
 
 class Queue:
     """Rows in order of arrival. In `table`, each has the number of its record before its readings."""
 
     def __init__(self, table: Floats) -> None:
         self.width = table.shape[1]
-        self.replace(table, 0)
+        self.fill(table)
 
-    def replace(self, table: Floats, spare: int) -> None:
-        self.count, self.room = len(table), len(table) + spare
-        self.table = np.concatenate([table, np.empty((spare, self.width))])
-        self.cells = algebra.doubles(self.table)
+    def fill(self, table: Floats) -> None:
+        self.pages: list[Floats] = []
+        # The place of the row that `holds` last looked at, and the number of its record.
+        self.count, self.place, self.stamp = len(table), -1, 0.0
+        for start in range(0, self.count, PAGE):
+            self.turn()[: self.count - start] = table[start : start + PAGE]
+
+    def turn(self) -> Floats:
+        page = np.empty((PAGE, self.width))
+        self.pages.append(page)
+        self.last = algebra.doubles(page)
+        return page
 
     def waiting(self) -> Floats:
-        return self.table[: self.count]
+        """A copy of the table."""
+        return np.concatenate(self.pages)[: self.count] if self.pages else np.empty((0, self.width))
 
     def push(self, row: Cells, stamp: float) -> int:
-        """O(d), amortised. A fleet holds thousands of queues, so they grow by little."""
-        if self.count == self.room:
-            self.replace(self.waiting(), 16 + self.count // 4)
-        end = algebra.skip(self.cells, self.count * self.width)
+        """O(d)."""
+        if self.count % PAGE == 0:
+            self.turn()
+        end = algebra.skip(self.last, self.count % PAGE * self.width)
         end[0] = stamp
         algebra.copy(algebra.skip(end, 1), row, self.width - 1)
         self.count += 1
@@ -40,14 +52,25 @@ class Queue:
 
     def holds(self, count: int, stamp: float) -> bool:
         """Whether so many rows came no later than that record."""
-        return self.count >= count and self.cells[(count - 1) * self.width] <= stamp
+        if self.count < count:
+            return False
+        if self.place != count - 1:
+            self.place = count - 1
+            self.stamp = algebra.doubles(self.pages[self.place // PAGE])[self.place % PAGE * self.width]
+        return self.stamp <= stamp
 
     def take(self, stamp: float) -> Floats:
         """Remove the rows that came no later than that record, and return their readings."""
         waiting = self.waiting()
-        count = int(np.searchsorted(waiting[:, 0], stamp, side="right"))
-        self.replace(waiting[count:], count if count < 512 else 0)
+        count = waiting[:, 0].searchsorted(stamp, "right")
+        self.fill(waiting[count:])
         return waiting[:count, 1:]
 
     def widened(self, more: int) -> Queue:
-        return Queue(np.pad(self.waiting(), ((0, 0), (0, more)), constant_values=np.nan))
+        return Queue(np.hstack([self.waiting(), np.full((self.count, more), np.nan)]))
+
+    def without(self, sensors: list[int]) -> Queue:
+        """With these sensors missing."""
+        table = self.waiting()
+        table[:, 1 + np.array(sensors)] = np.nan
+        return Queue(table)

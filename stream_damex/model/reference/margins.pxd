@@ -10,11 +10,19 @@ cdef Py_ssize_t POINTS
 
 @cython.final
 cdef class Margins:
-    cdef object memory, flags
-    cdef readonly object mean, scale, grain, low, high, largest, swings, unsure, reach
-    cdef readonly object known, constant, resting
-    cdef double* cells
-    cdef Py_ssize_t sensors
+    cdef object memory
+    cdef readonly bint gaps
+    cdef double* mean
+    cdef double* scale
+    cdef double* grain
+    cdef double* low
+    cdef double* high
+    cdef double* largest
+    cdef double* swings
+    cdef double* unsure
+    cdef double* reach
+    cdef double* resting
+    cdef readonly Py_ssize_t sensors
 
     @cython.locals(buffers=Buffers, moves=bint)
     cdef describe(self, window, sample)

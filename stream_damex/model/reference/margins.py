@@ -21,31 +21,37 @@ PLAIN, RESTING_SHARE = tuning.PLAIN, tuning.RESTING_SHARE
 POINTS = 128
 # Below this, a spread has no reciprocal that could be squared.
 SMALLEST_SCALE = 1e-150
+ROWS = ("mean", "scale", "grain", "low", "high", "largest", "swings", "unsure", "reach", "resting")
 
 
 class Margins:
-    """Never changed. Each array has an entry for each sensor, and `sample` holds rows of the window, in
-    order. O(d) for each of those."""
+    """Never changed. It has each of `ROWS` for each sensor. `sample` holds rows of the window, in order.
+    O(d) for each of those."""
 
     def __init__(self, window: Window, sample: Floats) -> None:
-        self.memory, self.flags = np.zeros((9, len(window.origin))), np.zeros((3, len(window.origin)), bool)
+        self.memory, self.sensors = np.zeros((len(ROWS), len(window.origin))), len(window.origin)
+        cells, d = algebra.doubles(self.memory), self.sensors
         # The scale is the standard deviation, and at least the grain: the smallest move that means anything.
+        self.mean, self.scale, self.grain = cells, algebra.skip(cells, d), algebra.skip(cells, 2 * d)
         # Between `low` and `high` lie all but the outer 0.5% at each end. `largest` is so sign aside.
-        self.mean, self.scale, self.grain, self.low, self.high, self.largest = self.memory[:6]
+        self.low, self.high = algebra.skip(cells, 3 * d), algebra.skip(cells, 4 * d)
+        self.largest = algebra.skip(cells, 5 * d)
         # How many independent readings the window is worth, and the error of their mean, in spreads. That is
-        # 0 for a constant, whose grain stands in. And one over the scale, or 0 if the sensor is not known.
-        self.swings, self.unsure, self.reach = self.memory[6:]
-        # Whether it has readings enough to be judged, has never moved, and has hardly moved.
-        self.known, self.constant, self.resting = self.flags
-        self.cells, self.sensors = algebra.doubles(self.memory), len(window.origin)
+        # 0 for a constant, whose grain stands in.
+        self.swings, self.unsure = algebra.skip(cells, 6 * d), algebra.skip(cells, 7 * d)
+        # One over the scale, or 0 without readings enough to be judged. And 1 if it has hardly moved.
+        self.reach, self.resting = algebra.skip(cells, 8 * d), algebra.skip(cells, 9 * d)
+        # Whether any reading is missing.
+        self.gaps = False
         self.describe(window, sample)
+
+    def row(self, name: str) -> Floats:
+        return np.asarray(self.memory[ROWS.index(name)])
 
     def describe(self, window: Window, sample: Floats) -> None:
         d, size = self.sensors, algebra.index(window.size)
-        mean, scale, grain = self.cells, algebra.skip(self.cells, d), algebra.skip(self.cells, 2 * d)
-        low, high = algebra.skip(self.cells, 3 * d), algebra.skip(self.cells, 4 * d)
-        largest, swings = algebra.skip(self.cells, 5 * d), algebra.skip(self.cells, 6 * d)
-        unsure, reach = algebra.skip(self.cells, 7 * d), algebra.skip(self.cells, 8 * d)
+        mean, scale, grain, swings, reach = self.mean, self.scale, self.grain, self.swings, self.reach
+        low, high, largest, unsure = self.low, self.high, self.largest, self.unsure
         buffers, origin, unit = window.buffers, algebra.doubles(window.origin), algebra.doubles(window.unit)
         for j in range(d):
             self.take_moments(buffers, j, origin[j], unit[j])
@@ -54,9 +60,9 @@ class Margins:
 
         enough = min(algebra.real(tuning.RESTING_SWINGS), size / PLAIN)
         needed = algebra.index(max(1, min(tuning.WARM_UP // 8, size // 2)))
-        known, constant, resting = [], [], []
         for j in range(d):
             count, moves = buffers.length(j), reach[j] != 0
+            self.gaps |= count < size
             least, most = buffers.value(j, 0) * unit[j], buffers.value(j, count - 1) * unit[j]
             largest[j] = max(-(origin[j] + least), origin[j] + most)
             swings[j] = swings[j] if moves else 0.0
@@ -71,10 +77,7 @@ class Margins:
             if count >= needed:
                 reach[j], low[j] = 1 / scale[j], origin[j] + buffers.value(j, count // 200) * unit[j]
                 high[j] = origin[j] + buffers.value(j, count - 1 - count // 200) * unit[j]
-            known.append(count >= needed)
-            constant.append(not moves)
-            resting.append(swings[j] < enough)
-        self.flags[:] = known, constant, resting
+            self.resting[j] = 1.0 if swings[j] < enough else 0.0
 
     def take_moments(self, buffers: Buffers, sensor: int, origin: float, unit: float) -> None:
         """Fill in its mean, its spread as the scale, and its last digit as the grain."""
@@ -93,9 +96,7 @@ class Margins:
         spread = algebra.sqrt(max(squares - total * total / POINTS, 0.0) / POINTS) * unit
         # The gap between two states of a switch is no last digit.
         digit = gap * unit if gaps >= PLAIN else min(gap * unit, coarse_step(origin, mean))
-        d = self.sensors
-        self.cells[sensor], self.cells[d + sensor] = mean, spread
-        self.cells[2 * d + sensor] = max(digit, SMALLEST_SCALE)
+        self.mean[sensor], self.scale[sensor], self.grain[sensor] = mean, spread, max(digit, SMALLEST_SCALE)
 
 
 def coarse_step(reading: float, mean: float) -> float:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from ..kernels import algebra
 
 if TYPE_CHECKING:
     from ..kernels.algebra import Cells
+    from ..kernels.footprint import Footprint
 
 SQUASH, PLAIN = tuning.SQUASH, tuning.PLAIN
 # In standard deviations, so that squares stay finite.
@@ -32,7 +33,7 @@ class Residuals:
     """Room for what `Relations.judge` finds, for up to so many sensors."""
 
     def __init__(self, sensors: int) -> None:
-        self.memory = np.zeros((5, sensors + sensors // 16 + WIDEST_BLOCK))
+        self.memory = algebra.aligned(5, (sensors + sensors // 16 + WIDEST_BLOCK) // 4 * 4)
         self.standard = algebra.doubles(self.memory[0])
         # From the centre of the condition, squashed.
         self.deviation = algebra.doubles(self.memory[1])
@@ -52,62 +53,84 @@ class Relations:
     """A linear model for each condition. Never changed.
 
     `frame` has four rows: each sensor's mean, one over its scale (0 if it is not known), one over its
-    spread within a set point, in scales, and how far its mean is to be trusted. The rest is in those scales.
+    spread within a set point, in scales, and how far its mean is to be trusted. The rest is in those scales,
+    and is kept in single precision.
     """
 
     def __init__(
         self,
         sensors: int,
         frame: Floats,
-        centres: NDArray[np.float32],
-        means: NDArray[np.float32],
-        precision: NDArray[np.float32],
+        centres: NDArray[Any],
+        means: NDArray[Any],
+        precision: NDArray[Any],
         set_points: bool,
     ) -> None:
         self.sensors, self.conditions, self.set_points = sensors, len(centres), set_points
         self.size, self.width = layout(sensors)
-        self.frame, self.centres, self.means, self.precision = frame, centres, means, precision
-        self.known = int(np.count_nonzero(frame[1]))
-        self.roots = np.ascontiguousarray(
-            1 / np.sqrt(np.abs(precision.diagonal(axis1=2, axis2=3))), np.float32
-        )
-        self.mean = algebra.doubles(frame[0])
-        self.reach = algebra.doubles(frame[1])
-        self.gain = algebra.doubles(frame[2])
-        self.trust = algebra.doubles(frame[3])
-        self.centre = algebra.singles(centres)
-        self.local = algebra.singles(means)
-        self.matrix = algebra.singles(precision)
-        self.root = algebra.singles(self.roots)
+        self.models, self.known = len(means), 0
+        size, models = self.size, self.models
+        # In one piece, of which a record needs the start and one matrix.
+        self.split = size * (4 + algebra.panelled(self.conditions))
+        self.memory = algebra.aligned(
+            1, self.split + (models * (2 + self.width) + self.conditions) * size // 2
+        )[0]
+        self.mean = algebra.doubles(self.memory)
+        self.reach, self.gain = algebra.skip(self.mean, size), algebra.skip(self.mean, 2 * size)
+        self.trust, self.panels = algebra.skip(self.mean, 3 * size), algebra.skip(self.mean, 4 * size)
+        algebra.copy(self.mean, algebra.doubles(frame), 4 * size)
+        for j in range(self.sensors):
+            self.known += self.reach[j] != 0
+        singles = self.memory[self.split :].view(np.float32)
+        np.concatenate([means, precision, centres], axis=None, out=singles[models * size :])
+        self.root = algebra.singles(singles)
+        self.local = algebra.skip_singles(self.root, models * size)
+        self.matrix = algebra.skip_singles(self.local, models * size)
+        self.centre = algebra.skip_singles(self.matrix, models * size * self.width)
+        algebra.fill_panels(self.panels, self.centre, self.conditions, size)
+        for i in range(models * size):
+            diagonal = abs(algebra.real(self.matrix[i * self.width + i % self.width]))
+            self.root[i] = 1 / algebra.single(algebra.sqrt(diagonal)) if diagonal else algebra.INFINITY
+
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        """What it was made from."""
+        size, width, models = self.size, self.width, self.models
+        singles = self.memory[self.split :].view(np.float32)
+        _, means, precision, centres = np.split(singles, np.array([1, 2, 2 + width]) * models * size)
+        return {
+            "frame": self.memory[: 4 * size].reshape(4, size),
+            "centres": centres.reshape(self.conditions, size),
+            "means": means.reshape(models, size),
+            "precision": precision.reshape(models, size // width, width, width),
+        }
+
+    def chart(self, footprint: Footprint) -> None:
+        footprint.add(self)
+        footprint.add_cells(self.mean, self.split + self.models * self.size)
+        footprint.add_singles(self.matrix, self.models * self.size * self.width)
 
     def judge(self, x: Cells, seen: Cells, out: Residuals) -> None:
         """`x` is finite, and `seen` 1 or 0 by whether the sensor was read. O(d) for each block's width."""
-        d, size, squash, plain, farthest = self.sensors, self.size, SQUASH, PLAIN, FARTHEST
-        mean, reach, gain = self.mean, self.reach, self.gain
+        d, size, squash = self.sensors, self.size, SQUASH
         z, deviation, weight = out.standard, out.deviation, out.weight
-        for j in range(d):
-            z[j] = min(max((x[j] - mean[j]) * reach[j], -farthest), farthest)
-        for j in range(d, size):
-            z[j] = deviation[j] = 0.0
+        _standardise(d, x, self.mean, self.reach, z, weight)
+        for j in range(size - d):
+            weight[d + j] = deviation[d + j] = 0.0
         out.condition, whole = 0, algebra.total(seen, d) == d
         if self.conditions > 1:
-            for j in range(size):
-                weight[j] = min(max(z[j], -plain), plain)
             out.condition = (
-                algebra.nearest(self.centre, self.conditions, weight, size)
+                algebra.nearest(self.panels, self.conditions, weight, size)
                 if whole
                 else self.nearest(weight, seen)
             )
 
-        local = algebra.skip_singles(self.local, out.condition * size)
-        for j in range(d):
-            deviation[j] = (z[j] - local[j]) * gain[j] * seen[j]
+        _deviate(
+            d, z, algebra.skip_singles(self.local, out.condition * size), self.gain, seen, deviation, out.pull
+        )
         # Wear shows against the centre of all the rows: conditions of a continuum would take it for one more.
-        from_centre = deviation if self.set_points else z
-        for j in range(d):
-            weight[j] = min(abs(from_centre[j]), squash) * seen[j]
+        _sizes(d, deviation if self.set_points else z, seen, weight)
         out.breadth = algebra.total(weight, d)
-        if algebra.largest(deviation, deviation, d) > squash * squash:
+        if algebra.largest(out.pull, d) > squash:
             for j in range(d):
                 if abs(deviation[j]) > squash:
                     deviation[j] = algebra.copysign(
@@ -116,17 +139,14 @@ class Relations:
 
         matrix = algebra.skip_singles(self.matrix, out.condition * size * self.width)
         algebra.multiply(matrix, deviation, out.pull, size, self.width)
-        root, pull, residual = algebra.skip_singles(self.root, out.condition * size), out.pull, out.residual
-        for j in range(d):
-            weight[j] = root[j]
+        _widen(d, algebra.skip_singles(self.root, out.condition * size), weight)
         out.present = self.known
         if not whole:
             self.leave_out(seen, out)
-        for j in range(d):
-            residual[j] = pull[j] * weight[j]
+        _weigh(d, out.pull, weight, out.residual)
         present = max(out.present, 1)
         out.breadth /= present
-        out.distance = algebra.sqrt(max(algebra.dot(pull, deviation, d), 0.0) / present)
+        out.distance = algebra.sqrt(max(algebra.dot(out.pull, deviation, d), 0.0) / present)
 
     def nearest(self, z: Cells, seen: Cells) -> int:
         """The condition whose centre is nearest, by the sensors that were read."""
@@ -202,3 +222,32 @@ class Relations:
             )
         z = self.local[out.condition * self.size + sensor] + deviation / self.gain[sensor]
         return self.mean[sensor] + z / self.reach[sensor]
+
+
+def _standardise(d: int, x: Cells, mean: Cells, reach: Cells, z: Cells, clipped: Cells) -> None:
+    plain, farthest = PLAIN, FARTHEST
+    for j in range(d):
+        offset = (x[j] - mean[j]) * reach[j]
+        z[j], clipped[j] = min(max(offset, -farthest), farthest), min(max(offset, -plain), plain)
+
+
+def _deviate(d: int, z: Cells, local: Cells, gain: Cells, seen: Cells, deviation: Cells, size: Cells) -> None:
+    for j in range(d):
+        deviation[j] = (z[j] - local[j]) * gain[j] * seen[j]
+        size[j] = abs(deviation[j])
+
+
+def _sizes(d: int, values: Cells, seen: Cells, sizes: Cells) -> None:
+    squash = SQUASH
+    for j in range(d):
+        sizes[j] = min(abs(values[j]), squash) * seen[j]
+
+
+def _widen(d: int, singles: Cells, doubles: Cells) -> None:
+    for j in range(d):
+        doubles[j] = singles[j]
+
+
+def _weigh(d: int, pull: Cells, weight: Cells, residual: Cells) -> None:
+    for j in range(d):
+        residual[j] = pull[j] * weight[j]

@@ -2,8 +2,10 @@ cimport cython
 
 from ..kernels cimport algebra
 from ..kernels.buffers cimport Buffers
+from . cimport columnwise
+from .margins cimport Margins
 
-cdef double TAIL_RANK, EDGE, LOG_2, LARGEST_OFFSET, UNSEEN_COUNT
+cdef double TAIL_RANK, EDGE, LOG_2, UNSEEN_COUNT
 
 
 @cython.final
@@ -29,17 +31,17 @@ cdef class Tails:
     cdef double* known
     cdef double* counts
 
-    cdef set_knots(self, margins, bint lenient)
+    cdef set_knots(self, Margins margins, bint lenient)
+    @cython.locals(cones=Py_ssize_t, repeated=double)
     cdef set_masses(self)
     @cython.locals(column=Py_ssize_t, top=double)
     cdef double top(self, double* x, double* seen, double* heights) noexcept
-    cdef double rarity(self, double* x, double* seen, double* ranks) noexcept
+    cdef double rarity(self, double* x, double* seen, double* ranks) except? -1
     @cython.locals(member=double, inside=double, best=double)
     cdef double novelty(self, double top, double* heights) noexcept
     cdef double offset(self, Py_ssize_t sensor, double value) noexcept
     cdef double height(self, Py_ssize_t column, double value) noexcept
-    cdef double rank(self, Py_ssize_t column, double* x, double* seen) noexcept
-    cdef double radius(self, double* x, double* seen, double* ranks) noexcept
+    cdef double radius(self, double* x, double* seen, double* ranks) except? -1
     cdef double key(self, double* ranks, double radius) noexcept
     cdef tuple cone(self, double* x, double* seen, double* ranks)
     cdef double count(self, double key) noexcept

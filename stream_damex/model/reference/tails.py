@@ -5,7 +5,6 @@ A column is one tail of one sensor: twice the sensor, plus 1 for the low side. A
 
 from __future__ import annotations
 
-from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +13,7 @@ from numpy.typing import NDArray
 from ... import tuning
 from ...ranks import Floats
 from ..kernels import algebra
-from . import window as windows
+from . import columnwise, extremes
 
 if TYPE_CHECKING:
     from ...settings import Settings
@@ -23,19 +22,10 @@ if TYPE_CHECKING:
     from .window import Window
 
 TAIL_RANK, EDGE, LOG_2 = float(tuning.TAIL_RANK), float(np.log(tuning.TAIL_RANK)), float(np.log(2))
-LARGEST_OFFSET = windows.LARGEST_OFFSET
 # The count of an unseen cone without smoothing: finite, and far below that of any cone seen.
 UNSEEN_COUNT = 1e-9
 # A record is compared with so many of the cones with most mass.
 HEAVIEST = 32
-
-
-@lru_cache(maxsize=32)
-def column_keys(columns: int) -> Floats:
-    """A cone's key is the sum of these over its columns: whole numbers, small enough to add exactly."""
-    return np.asarray(
-        np.random.PCG64(0).random_raw(columns) >> np.uint64(11 + columns.bit_length()), np.float64
-    )
 
 
 def _listed(members: Floats, slots: NDArray[np.intp], size: int) -> NDArray[np.float32]:
@@ -45,6 +35,11 @@ def _listed(members: Floats, slots: NDArray[np.intp], size: int) -> NDArray[np.f
     members = members[chosen[members[:, 0].astype(np.intp)]]
     slot, column = members[members[:, 0].argsort(kind="stable")].T
     return np.asarray(np.where(slot == np.append(slot[1:], -1), column, -1 - column), np.float32)
+
+
+def _trust(heavy: float, rows: int) -> float:
+    """Where the mass is scattered over many cones, a new one says nothing."""
+    return max(float(heavy / max(rows, 1)) ** 6 - 0.05, 0.0)
 
 
 class Tails:
@@ -61,7 +56,7 @@ class Tails:
         self.log_extreme, self.log_size = algebra.log(self.extreme), algebra.log(window.size + 1)
         self.log_epsilon, self.log_k = algebra.log(epsilon), algebra.log(k)
 
-        self.key_table = column_keys(2 * self.sensors)
+        self.key_table = extremes.column_keys(2 * self.sensors)
         self.keys = algebra.doubles(self.key_table)
         self.set_knots(margins, settings.sensor_checks)
         self.set_masses()
@@ -75,10 +70,7 @@ class Tails:
         self.low, self.origin = algebra.skip(self.high, d), algebra.skip(self.high, 2 * d)
         self.per_unit, self.ceiling = algebra.skip(self.high, 3 * d), algebra.skip(self.high, 4 * d)
         self.reach = algebra.skip(self.high, 5 * d)
-        # The last digit of a resting sensor is no extreme.
-        slacks = margins.grain * margins.resting * (1.01 * lenient)
         origin, unit = algebra.doubles(window.origin), algebra.doubles(window.unit)
-        reach, slack = algebra.doubles(margins.reach), algebra.doubles(slacks)
         for j in range(d):
             count, upper = buffers.length(j), algebra.skip_singles(self.knots, 2 * j * self.depths)
             lower, inward = algebra.skip_singles(upper, self.depths), algebra.index(count / TAIL_RANK)
@@ -86,37 +78,39 @@ class Tails:
                 upper[depth] = buffers.value(j, max(count - max(inward, 1), 0))
                 lower[depth] = -buffers.value(j, max(inward, 1) - 1)
                 inward //= 2
+            # The last digit of a resting sensor is no extreme.
+            slack = margins.grain[j] * margins.resting[j] * (1.01 * lenient)
             self.high[j], self.low[j] = algebra.INFINITY, -algebra.INFINITY
-            if reach[j] != 0:
-                self.high[j] = origin[j] + upper[0] * unit[j] + slack[j]
-            if reach[j] != 0 and self.sides == 2:
-                self.low[j] = origin[j] - lower[0] * unit[j] - slack[j]
+            if margins.reach[j] != 0:
+                self.high[j] = origin[j] + upper[0] * unit[j] + slack
+            if margins.reach[j] != 0 and self.sides == 2:
+                self.low[j] = origin[j] - lower[0] * unit[j] - slack
             self.origin[j], self.per_unit[j] = origin[j], 1 / unit[j]
-            self.ceiling[j], self.reach[j] = algebra.log(count + 1), unit[j] * reach[j]
+            self.ceiling[j], self.reach[j] = algebra.log(count + 1), unit[j] * margins.reach[j]
 
     def set_masses(self) -> None:
-        keys, members = self.extreme_rows()
-        slots = np.flatnonzero(keys >= 0)
-        slots = slots[keys[slots].argsort()]
-        ordered = keys[slots]
-        table, key = np.zeros((3, len(slots))), algebra.doubles(ordered)
-        known, counts, first = algebra.doubles(table[0]), algebra.doubles(table[1]), algebra.doubles(table[2])
-        self.cones = 0
-        for i in range(len(slots)):
-            if i == 0 or key[i] != key[i - 1]:
-                known[self.cones], first[self.cones] = key[i], i
-                self.cones += 1
-            counts[self.cones - 1] += 1
-        self.mass_table = table[:2, : self.cones].copy()
-        self.known, self.counts = algebra.doubles(self.mass_table[0]), algebra.doubles(self.mass_table[1])
+        slots, keys, members = extremes.cones(self.window, self.sides == 2, self.extreme, self.epsilon)
+        ordered, table, rows = np.sort(keys), np.zeros((2, len(keys))), algebra.index(len(keys))
+        key, known = algebra.doubles(ordered), algebra.doubles(table)
+        counts = algebra.skip(known, rows)
+        cones, repeated = 0 * rows, 0.0
+        for i in range(rows):
+            cones += i == 0 or key[i] != key[i - 1]
+            known[cones - 1] = key[i]
+            counts[cones - 1] += 1
+        for i in range(cones):
+            repeated += algebra.either(counts[i] > 1, counts[i], 0.0)
+        self.cones, self.mass_table = cones, table[:, :cones].copy()
+        self.known = algebra.doubles(self.mass_table)
+        self.counts = algebra.skip(self.known, cones)
 
-        heaviest = (-self.mass_table[1]).argsort(kind="stable")[:HEAVIEST]
-        heaviest = heaviest[self.mass_table[1, heaviest] > 1]
-        # Where the mass is scattered over many cones, a new one says nothing.
-        self.trust = max(float(self.mass_table[1, heaviest].sum() / max(len(slots), 1)) ** 6 - 0.05, 0.0)
-        self.listed = 0
+        self.trust, self.listed = _trust(repeated, rows), 0
         if self.trust > 0:
-            examples = slots[table[2, heaviest].astype(np.intp)]
+            heaviest = (-self.mass_table[1]).argsort(kind="stable")[:HEAVIEST]
+            heavy_keys, masses = self.mass_table[:, heaviest[self.mass_table[1, heaviest] > 1]]
+            self.trust = _trust(masses.sum(), rows)
+        if self.trust > 0:
+            examples = slots[keys.argsort()[ordered.searchsorted(heavy_keys)]].astype(np.intp)
             self.member_table = _listed(members, examples, self.window.size)
             self.members, self.listed = algebra.singles(self.member_table), len(self.member_table)
 
@@ -158,7 +152,7 @@ class Tails:
     def offset(self, sensor: int, value: float) -> float:
         """The reading as the window would hold it, so that equal readings tie."""
         offset = (value - self.origin[sensor]) * self.per_unit[sensor]
-        return algebra.single(min(max(offset, -LARGEST_OFFSET), LARGEST_OFFSET))
+        return algebra.single(min(max(offset, -columnwise.LARGEST_OFFSET), columnwise.LARGEST_OFFSET))
 
     def height(self, column: int, value: float) -> float:
         """log V of a reading in a tail. Past the window's range the tail is generalised Pareto."""
@@ -173,16 +167,17 @@ class Tails:
                 return max(min(EDGE + steps * LOG_2, self.ceiling[sensor] - LOG_2), EDGE)
         return EDGE
 
-    def rank(self, column: int, x: Cells, seen: Cells) -> float:
-        """The exact V. 1 if the reading is missing."""
-        sensor = column // 2
-        return self.buffers.rank(column, self.offset(sensor, x[sensor])) if seen[sensor] != 0 else 1.0
-
     def radius(self, x: Cells, seen: Cells, ranks: Cells) -> float:
-        """The largest V. Fills in that of each column, which is 0 for a side that is not looked at."""
-        radius = 1.0
+        """The largest V. Fills in that of each column: 1 for a missing reading, and 0 for a side that is not
+        looked at."""
+        offsets, radius = np.empty(self.sensors), 1.0
+        offset = algebra.doubles(offsets)
+        for j in range(self.sensors):
+            offset[j] = self.offset(j, x[j])
+        found = self.buffers.ranks(offsets)
+        exact = algebra.doubles(found)
         for column in range(2 * self.sensors):
-            ranks[column] = self.rank(column, x, seen) if column % 2 < self.sides else 0.0
+            ranks[column] = (exact[column] if seen[column // 2] != 0 else 1.0) * (column % 2 < self.sides)
             radius = max(radius, ranks[column])
         return radius
 
@@ -206,42 +201,3 @@ class Tails:
         radius = self.radius(x, seen, ranks)
         columns = [column for column in range(2 * self.sensors) if ranks[column] > self.epsilon * radius]
         return columns, radius, self.count(self.key(ranks, radius))
-
-    def extreme_rows(self) -> tuple[Floats, Floats]:
-        """The key of each row's cone, -1 if it is not extreme, and the cones' members as (slot, column)."""
-        room = algebra.index(min(self.window.size, self.window.size / (self.epsilon * self.extreme) + 2))
-        pairs, count = np.empty((self.sides * self.sensors * room, 2)), 0 * room
-        members = algebra.doubles(pairs)
-        work = np.zeros((4, self.window.size))
-        radii, keys = algebra.doubles(work[0]), algebra.doubles(work[1])
-        slots, ranks = algebra.doubles(work[2]), algebra.doubles(work[3])
-        extreme, epsilon = self.extreme, self.epsilon
-        work[0] = 1.0
-        for j in range(self.sensors):
-            for side in range(self.sides):
-                for i in range(self.buffers.outer(2 * j + side, extreme, slots, ranks)):
-                    slot = algebra.index(slots[i])
-                    radii[slot] = max(radii[slot], ranks[i])
-        for j in range(self.sensors):
-            for side in range(self.sides):
-                key = self.keys[2 * j + side]
-                for i in range(self.buffers.outer(2 * j + side, epsilon * extreme, slots, ranks)):
-                    slot = algebra.index(slots[i])
-                    if ranks[i] > epsilon * radii[slot] and radii[slot] >= extreme:
-                        keys[slot] += key
-                        members[2 * count], members[2 * count + 1] = slot, 2 * j + side
-                        count += 1
-                if epsilon * extreme < 1:  # Even a missing reading's V of 1 can then join a cone.
-                    work[1] += key * (np.isnan(self.window.values[j]) & (epsilon * work[0] < 1))
-        return np.where(work[0] >= extreme, work[1], -1), pairs[:count]
-
-    def ranks(self, k: int, least: float) -> Floats:
-        """V, rows by columns, for the rows that are extreme at k. Ranks below `least` are given as 1."""
-        size = self.window.size
-        V, work = np.ones((size, self.sensors * self.sides)), np.empty((2, size))
-        cells, slots, ranks = algebra.doubles(V), algebra.doubles(work[0]), algebra.doubles(work[1])
-        for j in range(self.sensors):
-            for side in range(self.sides):
-                for i in range(self.buffers.outer(2 * j + side, min(least, size / k), slots, ranks)):
-                    cells[(algebra.index(slots[i]) * self.sensors + j) * self.sides + side] = ranks[i]
-        return np.asarray(V[V.max(axis=1, initial=1) >= size / k])

@@ -12,7 +12,7 @@ from ... import stability, tuning
 from ...cones import count_cones
 from ...ranks import Floats
 from ...settings import Settings
-from . import conditions, fitting, margins
+from . import conditions, extremes, fitting, margins
 from .conditions import Conditions
 from .margins import Margins
 from .relations import Relations
@@ -38,7 +38,7 @@ class Choices:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Reference:
-    """Never changed, so assets that start from a baseline share it until their first merge."""
+    """Each change gives a new one. Assets that start from a baseline share its, until their first merge."""
 
     settings: Settings
     window: Window
@@ -57,20 +57,27 @@ class Reference:
     def of(cls, settings: Settings, window: Window, choices: Choices) -> Reference:
         """O(d n)."""
         sample = window.rows(_SAMPLE)
-        found = Margins(window, sample)
-        relations = fitting.fit(sample, found, choices.conditions, found.reach)
-        return cls(
-            settings,
-            window,
-            choices,
-            found,
-            relations,
-            Tails(window, found, settings, choices.k, choices.epsilon),
-        )
+        return cls._fitted(settings, window, choices, sample, Margins(window, sample))
+
+    @classmethod
+    def _fitted(
+        cls, settings: Settings, window: Window, choices: Choices, sample: Floats, found: Margins
+    ) -> Reference:
+        relations = fitting.fit(sample, found, choices.conditions, found.row("reach"))
+        tails = Tails(window, found, settings, choices.k, choices.epsilon)
+        return cls(settings, window, choices, found, relations, tails)
+
+    def shared(self) -> Reference:
+        """For one more model."""
+        self.window.shared = True
+        return self
 
     def merged(self, rows: Floats) -> Reference:
-        after = Reference.of(self.settings, self.window.merged(rows), self.choices)
-        return after.refitted(keep_current=True) if after.window.entered >= self.choices.due else after
+        """Unless it is shared, this one is then void."""
+        window = self.window.merged(rows)
+        if window.entered >= self.choices.due:
+            return self.refitted(window, keep_current=True)
+        return Reference.of(self.settings, window, self.choices)
 
     def widened(self, more: int) -> Reference:
         """With more sensors. Conditions and the anchor knew nothing of them, and wait for the next refit."""
@@ -92,32 +99,34 @@ class Reference:
     def without(self, sensors: Sequence[int], since: int) -> Reference:
         return Reference.of(self.settings, self.window.without(list(sensors), since), self.choices)
 
-    def refitted(self, *, keep_current: bool) -> Reference:
-        """Find the conditions, and choose k and epsilon. The next is due when all of the window is new."""
-        window, sample = self.window, self.window.rows(_SAMPLE)
+    def refitted(self, window: Window, *, keep_current: bool) -> Reference:
+        """On this window: find the conditions, and choose k and epsilon. The next is due when all of it is new."""
         if not window.size:
             return self
+        settings, sample, anchor = self.settings, window.rows(_SAMPLE), self.choices.anchor
+        own = Margins(window, sample)
         found = (
-            conditions.find(sample, self.margins, window.size)
-            if self.settings.find_regimes
-            else self.choices.conditions
+            conditions.find(sample, own, window.size) if settings.find_regimes else self.choices.conditions
         )
-        chosen, anchor = self.stability(keep_current), self.choices.anchor
+        chosen = self.stability(window, keep_current)
         if anchor is None and window.size == window.limit:
             # A counter leaves any reference behind, and that is no wear.
-            anchor = fitting.fit(sample, self.margins, found, self.margins.reach * ~margins.counters(sample))
+            anchor = fitting.fit(sample, own, found, own.row("reach") * ~margins.counters(sample))
         due = window.entered + window.size
         if window.entered < 2 * window.limit:
             due = min(due, window.limit) if window.size < window.limit else window.entered + window.limit // 2
-        return Reference.of(self.settings, window, Choices(chosen.k, chosen.epsilon, found, due, anchor))
+        choices = Choices(chosen.k, chosen.epsilon, found, due, anchor)
+        return Reference._fitted(settings, window, choices, sample, own)
 
-    def stability(self, keep_current: bool) -> stability.Stability:
-        settings, size = self.settings, self.window.size
+    def stability(self, window: Window, keep_current: bool) -> stability.Stability:
+        settings, size = self.settings, window.size
         # The more sensors, the more rows are extreme in one of them by chance.
-        k_max = size / tuning.TAIL_RANK / math.sqrt(len(self.window.origin)) if settings.shrink_k else None
+        k_max = size / tuning.TAIL_RANK / math.sqrt(len(window.origin)) if settings.shrink_k else None
         # Scoring compares cones without a search, so all their members must be in a tail.
         lowest = tuning.TAIL_RANK if settings.smooth_mass else stability.LOWEST_MEMBER_RANK
-        V = self.tails.ranks(settings.k or stability.k_grid(size, k_max)[-1], lowest / 2)
+        V = extremes.ranks(
+            window, settings.both_tails, settings.k or stability.k_grid(size, k_max)[-1], lowest
+        )
         current = (self.choices.k, self.choices.epsilon) if keep_current else None
         return stability.choose(
             V, size, k=settings.k, epsilon=settings.epsilon, k_max=k_max, current=current, lowest=lowest
@@ -126,6 +135,8 @@ class Reference:
     def cones(self) -> dict[tuple[int, ...], int]:
         """How many extreme rows each cone has, by its columns, most first. O(d n)."""
         k, epsilon, stride = self.choices.k, self.choices.epsilon, 2 - self.settings.both_tails
-        counts = count_cones(self.tails.ranks(k, 0), self.window.size, k, epsilon)
+        counts = count_cones(
+            extremes.ranks(self.window, self.settings.both_tails, k, 0), self.window.size, k, epsilon
+        )
         cones = {tuple(sorted(stride * column for column in cone)): count for cone, count in counts.items()}
         return dict(sorted(cones.items(), key=lambda item: (-item[1], item[0])))

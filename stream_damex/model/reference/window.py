@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,61 +9,70 @@ from ...ranks import Floats
 from ..kernels.buffers import Buffers
 from . import columnwise
 
-# The largest offset that is stored, well within single precision.
-LARGEST_OFFSET = 1e37
 # Single precision has 24 bits. An origin that would cost entering rows half of them is moved.
 _FARTHEST_ORIGIN = 2.0**12
 # Rows within so many units of the origin need no look at that.
 _NEAR = 64
 
 
-@dataclass(frozen=True, slots=True, eq=False)
 class Window:
-    """A ring of rows, with a sorted buffer for each sensor. A merge makes a new one, so copies can share it.
+    """A ring of rows, with a sorted buffer for each sensor.
 
     Readings are held in single precision, as offsets from a reading of the sensor in a unit that is a power
     of two. So 1e9 plus a small integer keeps its resolution, in half the memory.
     """
 
-    limit: int
-    values: NDArray[np.float32]
-    """Sensors by slots."""
-    origin: Floats
-    unit: Floats
-    entered: int
-    """How many rows have ever entered. The next one takes this slot, modulo the limit."""
-    buffers: Buffers
+    __slots__ = ("buffers", "entered", "limit", "origin", "shared", "size", "unit")
+
+    def __init__(self, limit: int, buffers: Buffers, origin: Floats, unit: Floats, entered: int) -> None:
+        self.limit, self.buffers, self.size, self.origin, self.unit = (
+            limit,
+            buffers,
+            buffers.size,
+            origin,
+            unit,
+        )
+        # How many rows have ever entered. The next one takes this slot, modulo the limit.
+        self.entered = entered
+        # Whether several models refer to it, so that a merge must leave its buffers alone.
+        self.shared = False
 
     @classmethod
-    def empty(cls, limit: int, sensors: int = 0) -> Window:
-        return cls.of(limit, np.empty((sensors, 0), np.float32), np.zeros(sensors), np.ones(sensors), 0)
+    def empty(cls, limit: int) -> Window:
+        return cls.of(limit, np.empty((0, 0), np.float32), np.zeros(0), np.ones(0), 0)
 
     @classmethod
     def of(
         cls, limit: int, values: NDArray[np.float32], origin: Floats, unit: Floats, entered: int
     ) -> Window:
         """O(d n log n)."""
-        return cls(limit, values, origin, unit, entered, Buffers(values))
+        buffers = Buffers(len(values), _room(values.shape[1], limit))
+        buffers.write(0, np.ascontiguousarray(values))
+        return cls(limit, buffers, origin, unit, entered)
 
     @property
-    def size(self) -> int:
-        return int(self.values.shape[1])
+    def values(self) -> NDArray[np.float32]:
+        """Sensors by slots."""
+        return self.buffers.cells[:, : self.size]
 
     def merged(self, rows: Floats) -> Window:
-        """With m rows in place of the oldest. O(d n + d m log n)."""
+        """With m rows in place of the oldest. Unless this window is shared, the new one takes over its
+        buffers, and it is void. O(d n + d m log n)."""
         entered, rows = self.entered + len(rows), rows[-self.limit :]
-        origin, unit, offsets, moved = self.origin, self.unit, _offsets(rows, self.origin, self.unit), False
-        if not self.buffers.counts.all() or (np.abs(offsets) > _NEAR).any():
+        origin, unit, buffers = self.origin, self.unit, self.buffers
+        offsets, farthest = columnwise.offsets(rows, origin, unit)
+        if farthest > _NEAR or not buffers.counts.all():
             origin, unit = self._frame_for(rows)
-            offsets = _offsets(rows, origin, unit)
-            moved = not (np.array_equal(origin, self.origin) and np.array_equal(unit, self.unit))
-        values = np.empty((len(origin), min(entered, self.limit)), np.float32)
-        values[:, : self.size] = _offsets(self.rows(), origin, unit).T if moved else self.values
-        slots = np.arange(entered - len(rows), entered) % self.limit
-        values[:, slots] = offsets.T
-        return Window(
-            self.limit, values, origin, unit, entered, Buffers(values, None if moved else self.buffers, slots)
-        )
+            if not (np.array_equal(origin, self.origin) and np.array_equal(unit, self.unit)):
+                offsets = columnwise.offsets(rows, origin, unit)[0]
+                values = columnwise.offsets(self.rows(), origin, unit)[0]
+                values = np.roll(values, (self.entered - self.size) % self.limit, axis=1)
+                buffers = Window.of(self.limit, values, origin, unit, self.entered).buffers
+        size = min(entered, self.limit)
+        if self.shared or size > buffers.room:
+            buffers = buffers.copy(_room(size, self.limit))
+        buffers.write((entered - len(rows)) % self.limit, offsets)
+        return Window(self.limit, buffers, origin, unit, entered)
 
     def widened(self, more: int) -> Window:
         """With more sensors, missing so far."""
@@ -87,9 +94,8 @@ class Window:
         """The readings, oldest first: all, or an even sample of fewer than twice `most`."""
         # An odd stride, so that two alternating conditions both show.
         stride = 1 if most is None else self.size // most | 1
-        return columnwise.gathered(
-            self.values, (self.entered - self.size) % self.limit, stride, self.origin, self.unit
-        )
+        first = (self.entered - self.size) % self.limit
+        return columnwise.gathered(self.buffers.cells, self.size, first, stride, self.origin, self.unit)
 
     def _frame_for(self, rows: Floats) -> tuple[Floats, Floats]:
         """The origin and unit, moved for a sensor that is new or whose entering rows are far from them."""
@@ -104,5 +110,6 @@ class Window:
         return np.where(move, middle, self.origin), np.where(move, unit, self.unit)
 
 
-def _offsets(rows: Floats, origin: Floats, unit: Floats) -> NDArray[np.float32]:
-    return ((rows - origin) / unit).clip(-LARGEST_OFFSET, LARGEST_OFFSET).astype(np.float32)
+def _room(size: int, limit: int) -> int:
+    """A window that grew merge by merge to its end would leave the heap full of holes."""
+    return limit if 4 * size > limit else size

@@ -15,7 +15,8 @@ from ...formats.keys import load_key, save_key
 from ...results import Blame, Explanation
 from ..alarms import changes
 from ..alarms.asset import Asset
-from ..alarms.records import Change, Episode, Verdict
+from ..alarms.episodes import Episode
+from ..alarms.records import Change, Verdict
 from ..engine import Engine
 from ..evidence import checks, recent
 from ..reference.intake import Queue

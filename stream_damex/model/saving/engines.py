@@ -70,7 +70,7 @@ def load(saved: one.Model | two.Model, origin: Engine | None = None) -> Engine:
     require(len(set(names)) == d)
     alike = isinstance(origin, Engine) and (origin.settings, origin.names) == (settings, names)
     if origin and alike and arrays.unchanged("reference."):
-        reference = origin.reference
+        reference = origin.reference.shared()
     else:
         reference = _reference(arrays, settings, d)
     engine = Engine(settings, names, reference)
@@ -110,8 +110,7 @@ def _reference(arrays: Unpacked, settings: Settings, d: int) -> Reference:
 
 
 def arrays_of_relations(name: str, relations: Relations) -> Arrays:
-    parts = {part: getattr(relations, part) for part in ("frame", "centres", "means", "precision")}
-    parts["set_points"] = np.array([relations.set_points])
+    parts = relations.arrays() | {"set_points": np.array([relations.set_points])}
     return {f"{name}.{part}": array for part, array in parts.items()}
 
 
@@ -132,4 +131,4 @@ def arrays_of_peaks(peaks: Peaks) -> Arrays:
 def load_peaks(arrays: Unpacked, d: int) -> Peaks:
     exact = arrays.get("peaks.exact", None, checks.OF_RECORD + 2 * d)
     rough = arrays.get("peaks.rough", len(exact), checks.length(d) - exact.shape[1])
-    return Peaks(np.hstack([exact, rough]), max(arrays.counts("peaks.block", 1)[0], 1))
+    return Peaks.of(np.hstack([exact, rough]), max(arrays.counts("peaks.block", 1)[0], 1))

@@ -22,6 +22,7 @@ from ..evidence.checks import OF_RECORD, Check
 from ..evidence.findings import Findings
 from ..evidence.habits import Habits
 from ..evidence.recent import Recent
+from ..judgement.calibration import position
 from ..judgement.peaks import Peaks
 from ..reference.intake import Queue
 from ..reference.whole import Reference
@@ -96,13 +97,13 @@ def _estimate(model: Engine, rows: Floats, old_peaks: Floats) -> None:
         of[Check.CHANGE] = (of[Check.HIGH] + of[Check.LOW]) / 2
         hopping = model.reference.relations.set_points | (jumps == 0)
         of[Check.JUMP], of[Check.STILL] = np.where(hopping, 2 * of[Check.CHANGE], 2 * jumps), runs + 2
-        of[:, ~margins.known] = np.nan
+        of[:, margins.row("reach") == 0] = np.nan
         for statistic in statistics.tolist():
-            model.ranking.count(statistic)
+            model.ranking.count(position(statistic))
     # Whatever the window holds was taken as healthy, however seldom it came.
     table[: tuning.RECURRENCES] = np.fmax.reduce(table)
     model.ranking.tabulate()
-    model.limits.set(Peaks(table, int(np.clip(model.records // _BLOCKS, 32, tuning.WARM_UP))), margins)
+    model.limits.set(Peaks.of(table, int(np.clip(model.records // _BLOCKS, 32, tuning.WARM_UP))), margins)
 
 
 def _scored(model: Engine, rows: Floats) -> tuple[Floats, Floats]:
@@ -112,7 +113,7 @@ def _scored(model: Engine, rows: Floats) -> tuple[Floats, Floats]:
     raw, residual = found.rows[0], checks.by_sensor(found.vector)[Check.RESIDUAL]
     for number, row in enumerate(rows):
         raw[:] = row
-        model.assess(found, blank, math.nan)
+        model.assess(found, blank, math.nan, False)
         statistics[number], residuals[number] = found.statistic, residual
     return statistics, residuals
 
