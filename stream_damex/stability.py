@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +37,28 @@ class Stability:
     """`ks` by `epsilons`, from 0 (the same cones) to 1 (none in common). NaN where a point is left out."""
 
 
+class Members(NamedTuple):
+    """Of some rows' Pareto ranks, those that are high enough to join a cone."""
+
+    radius: Floats
+    """Of each row."""
+    rows: NDArray[np.intp]
+    columns: NDArray[np.intp]
+    ranks: Floats
+    width: int
+
+    @classmethod
+    def of(cls, V: Floats, lowest: float) -> Members:
+        rows, columns = np.nonzero(lowest <= V)
+        return cls(radii(V), rows, columns, V[rows, columns], V.shape[1])
+
+    def dense(self) -> Floats:
+        """V, with 1 for the other ranks."""
+        V = np.ones((len(self.radius), self.width))
+        V[self.rows, self.columns] = self.ranks
+        return V
+
+
 def k_grid(n: int, k_max: float | None = None) -> tuple[int, ...]:
     """The powers of two from n^1/4 to n^2/3, or to `k_max` if that is less. Never empty."""
     top = max(1.0, min(n ** (2 / 3), math.inf if k_max is None else k_max))
@@ -46,7 +69,7 @@ def k_grid(n: int, k_max: float | None = None) -> tuple[int, ...]:
 
 
 def choose(
-    V: Floats,
+    V: Floats | Members,
     n: int,
     *,
     k: int | None = None,
@@ -61,11 +84,12 @@ def choose(
     k. Points at which a rank below `lowest` could join a cone are left out. A point's instability is the
     mean Jaccard distance from its charged cones to those at (k / 2, epsilon) and at (k / 2, epsilon / 2).
     `current` is kept if it is on the grid and about as stable as the best point. For m rows by D columns
-    this costs O(m D), and O(m log m) for each point.
+    this costs O(m D) for each epsilon, and O(m log m) for each point.
     """
     ks = k_grid(n, k_max) if k is None else (k,)
     epsilons = EPSILONS if epsilon is None else (epsilon,)
-    charged = _charged_cones(V, n, (ks[0] / 2, *ks), (epsilons[0] / 2, *epsilons), lowest)
+    members = V if isinstance(V, Members) else Members.of(V, lowest)
+    charged = _charged_cones(members, n, (ks[0] / 2, *ks), (epsilons[0] / 2, *epsilons), lowest)
 
     instability = np.full((len(ks), len(epsilons)), np.nan)
     for (i, j), cones in charged.items():
@@ -89,35 +113,28 @@ def choose(
 
 
 def _charged_cones(
-    V: Floats, n: int, ks: tuple[float, ...], epsilons: tuple[float, ...], lowest: float
+    members: Members, n: int, ks: tuple[float, ...], epsilons: tuple[float, ...], lowest: float
 ) -> dict[tuple[int, int], set[int]]:
     """The keys of the cones above the paper's mu_min, at each grid point that is not left out."""
-    radius = radii(V)
-    # In order of falling radius, the extreme rows of every k are a prefix.
-    order = np.argsort(-radius)
-    extremes = np.searchsorted(-radius[order], [-n / k for k in ks], side="right").tolist()
-    V, radius = V[order[: extremes[-1]]], radius[order[: extremes[-1]]]
-    # Few ranks are high enough to join a cone. They are listed row by row.
-    rows, columns = np.divmod(np.flatnonzero(V > lowest * (1 - 1e-9)), max(V.shape[1], 1))
-    ranks, bounds, weights = V[rows, columns], radius[rows], _column_keys(V.shape[1])[columns]
-    starts, sums = np.searchsorted(rows, np.arange(len(V) + 1)), np.zeros(len(rows) + 1, np.uint64)
+    radius, rows, columns, ranks, width = members
+    weights, bounds = _column_keys(width)[columns], radius[rows]
+    extreme = [(radius >= n / k).nonzero()[0] for k in ks]
 
     charged: dict[tuple[int, int], set[int]] = {}
     for j, epsilon in enumerate(epsilons):
-        sizes = [size for k, size in zip(ks, extremes, strict=True) if epsilon * n / k >= lowest]
-        if not sizes:
+        points = sum(epsilon * n / k >= lowest for k in ks)
+        if not points:
             continue
-        listed = starts[sizes[-1]]
-        members = ranks[:listed] > epsilon * bounds[:listed]
-        np.cumsum(weights[:listed] * members, out=sums[1 : listed + 1])
-        keys = sums[starts[1 : sizes[-1] + 1]] - sums[starts[: sizes[-1]]]
-        for i, size in enumerate(sizes):
-            charged[i, j] = _charged(np.sort(keys[:size]))
+        keys = np.zeros(len(radius), np.uint64)
+        joined = ((ranks > epsilon * bounds) & (bounds >= n / ks[points - 1])).nonzero()[0]
+        np.add.at(keys, rows[joined], weights[joined])
+        for i in range(points):
+            charged[i, j] = _charged(np.sort(keys[extreme[i]]))
     return charged
 
 
 def _charged(keys: NDArray[np.uint64]) -> set[int]:
-    """`cones.negligible_count` on sorted keys: those that come more often than the mean, or all if none does."""
+    """`cones.negligible_count` on sorted keys: those that come more often than the mean, or else all."""
     mean = len(keys) // (1 + np.count_nonzero(keys[1:] != keys[:-1]))
     above = keys[mean:][keys[mean:] == keys[: len(keys) - mean]]
     return set((above if len(above) else keys).tolist())

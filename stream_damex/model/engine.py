@@ -141,6 +141,8 @@ class Engine:
     def chart(self, footprint: Footprint) -> None:
         """Add what a record touches."""
         footprint.add(self)
+        self.relations.chart(footprint)
+        footprint.add(self.anchor)
         footprint.add(self.tails)
         footprint.add(self.queue)
         footprint.add(self.habits)
@@ -148,7 +150,7 @@ class Engine:
         self.limits.chart(footprint)
         self.ranking.chart(footprint)
         self.rarity.chart(footprint)
-        self.relations.chart(footprint)
+        self.relations.chart_matrices(footprint)
 
     def assess(self, found: Findings, recent: Recent, time: float, final: bool) -> int:
         """Score the record in `found.raw`. Changes nothing but `found`, and `recent` if the record is `final`.

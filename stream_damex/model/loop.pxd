@@ -32,5 +32,5 @@ cdef class Loop:
     cdef Findings with_strangers(self, Asset asset, Findings before, dict strangers, double time)
     cpdef double score_one(self, Engine engine, Asset asset, x, double time) except? -1
     cpdef list learn_one(self, Engine engine, Asset asset, x, double time, bint frozen)
-    @cython.locals(engine=Engine, asset=Asset, pair=tuple, row=Py_ssize_t, visits=Visits)
+    @cython.locals(engine=Engine, asset=Asset, row=Py_ssize_t, visits=Visits)
     cpdef tuple run(self, list pairs, X, tuple sensors, times, bint frozen, Py_ssize_t apart)

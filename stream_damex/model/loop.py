@@ -83,35 +83,29 @@ class Loop:
         frozen: bool,
         apart: int,
     ) -> tuple[Floats, list[Event]]:
-        """Score, then learn, the rows, in the order of their `Visits`. Gives three rows: the scores, and 1 or 0
-        for ready and for attention."""
+        """Score, then learn, the rows, in the order of their `Visits`. Gives three rows: the scores, and 1 or
+        0 for ready and for attention."""
         count, width = len(pairs), len(sensors)
         if X.shape != (count, width) or times.shape != (count,):
             raise ValueError("X does not match its assets, sensors and times")
-        outcome = np.empty((3, count))
         events: list[Event] = []
-        cells, time, visits = algebra.doubles(X), algebra.doubles(times), Visits(pairs, apart)
-        score, ready = algebra.doubles(outcome[0]), algebra.doubles(outcome[1])
-        attention = algebra.doubles(outcome[2])
-        for visit in range(len(visits.pairs)):
-            pair, coming = visits.pairs[visit], visits.after(visit, 2)
-            engine, asset = pair
+        visits, outcome = Visits(pairs, apart), np.empty((count, 3))
+        times = visits.in_turn(times)
+        cells, time, out = algebra.doubles(X), algebra.doubles(times), algebra.doubles(outcome)
+        for visit in range(len(visits.assets)):
+            engine, asset, coming = visits.engines[visit], visits.assets[visit], visits.after(visit, 2)
+            self.findings(engine).residuals.cold = not visits.is_long(visit)
             for turn in range(visits.start(visit), visits.start(visit + 1)):
-                row, later = (
-                    algebra.index(visits.rows[turn]),
-                    algebra.index(visits.rows[min(turn + 2, count - 1)]),
-                )
-                footprint.fetch_cells(algebra.skip(cells, later * width), width)
+                row = visits.row(turn)
+                footprint.fetch_cells(algebra.skip(cells, visits.row(turn + 2) * width), width)
                 coming.dose()
-                found = self.assess_row(
-                    engine, asset, sensors, algebra.skip(cells, row * width), time[row], frozen
-                )
-                score[row], ready[row] = found.score, found.ready
+                found = self.assess_row(engine, asset, sensors, algebra.skip(cells, row * width), time[turn], frozen)
+                out[3 * turn], out[3 * turn + 1] = found.score, found.ready
                 coming.dose()
                 self.step(asset, found, frozen, row, events)
-                attention[row] = asset.attention
+                out[3 * turn + 2] = asset.attention
             asset.chart()
-        return outcome, events
+        return visits.by_row(outcome), events
 
     def assess_row(
         self, engine: Engine, asset: Asset, sensors: Names, cells: Cells, time: float, frozen: bool

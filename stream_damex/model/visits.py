@@ -1,7 +1,7 @@
 """The order in which a batch's rows are taken.
 
-A fleet does not fit a cache. So each asset's rows are taken together, in one visit, and the memory of the next
-asset is asked for meanwhile. Assets that share nothing cannot tell in which order they were taken.
+A fleet does not fit a cache. So each asset's rows are taken together, in one visit, and the memory of later
+assets is asked for meanwhile. Assets that share nothing cannot tell in which order they were taken.
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..ranks import Floats
 from .kernels import algebra, footprint
 
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from .kernels.footprint import Footprint
 
 # A visit of fewer records needs too few of a model's matrices to ask for them all.
-LONG_VISIT = 3
+LONG_VISIT = 4
 
 
 class Visits:
@@ -26,46 +27,72 @@ class Visits:
     `apart`. With -1 they all do."""
 
     def __init__(self, pairs: list[tuple[Engine, Asset]], apart: int) -> None:
-        count = algebra.index(len(pairs))
-        self.order, self.bounds = np.arange(count, dtype=np.float64), np.full(count + 1, 1.0 * count)
+        self.count = len(pairs)
+        self.memory = np.array([np.arange(self.count + 1.0), np.full(self.count + 1, self.count)])
         # The row of each turn, and the turn at which each visit starts.
-        self.rows, self.starts = algebra.doubles(self.order), algebra.doubles(self.bounds)
-        if apart >= 0 and count:
-            self.sort(pairs, apart)
-        self.pairs: list[tuple[Engine, Asset]] = []
+        self.rows, self.starts = algebra.doubles(self.memory[0]), algebra.doubles(self.memory[1])
+        # Of each visit.
+        self.engines: list[Engine] = []
+        self.assets: list[Asset] = []
         self.footprints: list[Footprint] = []
+        if apart >= 0 and self.count:
+            self.sort(pairs, apart)
         self.gather(pairs)
-
-    def gather(self, pairs: list[tuple[Engine, Asset]]) -> None:
-        last = None
-        for turn in range(len(pairs)):
-            pair = pairs[algebra.index(self.rows[turn])]
-            if pair is not last:
-                last, asset = pair, pair[1]
-                self.starts[len(self.pairs)] = turn
-                self.pairs.append(pair)
-                self.footprints.append(asset.footprint)
 
     def sort(self, pairs: list[tuple[Engine, Asset]], apart: int) -> None:
         """By address, and then by row. Two addresses that fall together only have their visits mixed."""
-        count, rows = algebra.index(len(pairs)), self.rows
+        count, rows = self.count, self.rows
         addresses = algebra.index(2.0**52 / count)
         for row in range(count):
             pair = pairs[row]
             rows[row] += 1.0 * (footprint.address(pair[apart]) % addresses) * count
-        self.order.sort()
+        self.memory[0, :count].sort()
         for turn in range(count):
-            rows[turn] -= algebra.floor(rows[turn] / count) * count
+            rows[turn] -= algebra.index(rows[turn] / count) * 1.0 * count
+
+    def gather(self, pairs: list[tuple[Engine, Asset]]) -> None:
+        last = None
+        for turn in range(self.count):
+            pair = pairs[self.row(turn)]
+            if pair is not last:
+                last, self.starts[len(self.assets)] = pair, turn
+                self.engines.append(pair[0])
+                self.assets.append(pair[1])
+        for asset in self.assets:
+            self.footprints.append(asset.footprint)
+
+    def row(self, turn: int) -> int:
+        """The last one, for a turn past the end."""
+        return algebra.index(self.rows[min(turn, self.count - 1)])
 
     def start(self, visit: int) -> int:
         return algebra.index(self.starts[visit])
 
+    def is_long(self, visit: int) -> bool:
+        return self.start(visit + 1) - self.start(visit) >= LONG_VISIT
+
+    def in_turn(self, values: Floats) -> Floats:
+        """From a value for each row, that of each turn."""
+        found = np.empty(self.count)
+        given, out = algebra.doubles(values), algebra.doubles(found)
+        for turn in range(self.count):
+            out[turn] = given[self.row(turn)]
+        return found
+
+    def by_row(self, values: Floats) -> Floats:
+        """From a few values for each turn, an array of each by row."""
+        width, found = algebra.index(values.shape[1]), np.empty(values.shape[::-1])
+        given, out = algebra.doubles(values), algebra.doubles(found)
+        for turn in range(self.count):
+            for i in range(width):
+                out[i * self.count + self.row(turn)] = given[turn * width + i]
+        return found
+
     def after(self, visit: int, doses: int) -> Footprint:
-        """The footprint of the next visit, ready to be asked for in so many doses for each record of this one."""
+        """That of the next visit, ready to be asked for in so many doses for each record of this one."""
         last = algebra.index(len(self.footprints) - 1)
         following = min(visit + 1, last)
         coming, later = self.footprints[following], self.footprints[min(visit + 2, last)]
         later.warm()
-        whole = self.start(following + 1) - self.start(following) >= LONG_VISIT
-        coming.plan(doses * (self.start(visit + 1) - self.start(visit)), whole)
+        coming.plan(doses * (self.start(visit + 1) - self.start(visit)), self.is_long(following))
         return coming

@@ -46,7 +46,7 @@ class Findings:
         # The asset's short memory as it will be once this record is learned: a draft, or the asset's own.
         self.recent = self.draft = Recent(sensors)
         # Under the present relations, and under any others.
-        self.residuals, self.anchored = Residuals(sensors), Residuals(sensors)
+        self.residuals, self.anchored = Residuals(sensors), Residuals(sensors, cold=True)
         # A sensor that this record shows to be an angle, or -1, and its period.
         self.angle, self.period = -1, 0.0
         # How many sensors were read.

@@ -5,14 +5,16 @@ from ..kernels cimport algebra
 from ..kernels.algebra cimport apart, wide
 from ..kernels.footprint cimport Footprint
 from ..reference.margins cimport Margins
+from .peaks cimport Peaks
 
-cdef double PLAIN, LARGEST_SINGLE
+cdef double PLAIN
 cdef Py_ssize_t OF_RECORD
 
 
 @cython.final
 cdef class Limits:
-    cdef readonly object peaks, memory, by_sensor
+    cdef readonly Peaks peaks
+    cdef readonly object memory, by_sensor
     cdef readonly Py_ssize_t counted
     cdef readonly double gate
     cdef Py_ssize_t block, sensors, length

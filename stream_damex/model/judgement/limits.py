@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 PLAIN, OF_RECORD = tuning.PLAIN, checks.OF_RECORD
 _SETTLED = tuning.BLOCKS // 2
 _LEAD = 4 - OF_RECORD
-LARGEST_SINGLE = float(np.finfo(np.float32).max)
 
 
 def blank() -> Limits:
@@ -108,7 +107,7 @@ class Limits:
 
     def close_block(self, margins: Margins, fresh: list[int], records: int, patient: bool) -> None:
         """Noise and stillness are measured in usual steps, so their peaks are void for `fresh` sensors."""
-        peaks = np.empty(self.length)
+        peaks = algebra.spare((self.length,))
         cells, reach, highest = algebra.doubles(peaks), margins.reach, self.open
         self.share_out(highest, cells)
         notable = algebra.largest(cells, self.length) >= 1 or len(fresh) > 0 or len(self.peaks) < _SETTLED
@@ -117,13 +116,11 @@ class Limits:
                 highest[i] if highest[i] > -algebra.INFINITY else algebra.NAN,
                 -algebra.INFINITY,
             )
-        for i in range(OF_RECORD + 2 * self.sensors, self.length):
-            cells[i] = algebra.either(cells[i] > LARGEST_SINGLE, LARGEST_SINGLE, cells[i])
         for j in range(self.sensors):
             if reach[j] == 0:  # It is not known yet.
                 checks.by_sensor(peaks)[:, j] = np.nan
         self.counted = 0
-        after = self.peaks.added(peaks, fresh)
+        after = self.peaks.added(cells, fresh)
         # One more quiet block among many hardly moves a limit.
         if notable or records // self.block % 4 == 0:
             self.set(after, margins, patient)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,16 +11,18 @@ from ... import tuning
 from ...ranks import Floats
 from ..evidence import checks
 from ..evidence.checks import OF_RECORD, Check
+from ..kernels import algebra
+
+if TYPE_CHECKING:
+    from ..kernels.algebra import Cells
 
 _FIRST_BLOCK = tuning.WARM_UP // 8
 _FEW = 4
 LARGEST_SINGLE = float(np.finfo(np.float32).max)
 
 
-class _Shelf:
+class Shelf:
     """Rows, with room for more. Successive `Peaks` share one, and each sees the rows that there were then."""
-
-    __slots__ = ("exact", "rough", "used")
 
     def __init__(self, exact: Floats, rough: NDArray[Any]) -> None:
         self.used = len(exact)
@@ -32,9 +34,12 @@ class _Shelf:
         )
         self.exact[: self.used], self.rough[: self.used] = exact, rough
 
-    def append(self, peaks: Floats) -> None:
-        split = self.exact.shape[1]
-        self.exact[self.used], self.rough[self.used] = peaks[:split], peaks[split:]
+    def append(self, peaks: Cells) -> None:
+        split, rest = algebra.index(self.exact.shape[1]), algebra.index(self.rough.shape[1])
+        algebra.copy(algebra.skip(algebra.doubles(self.exact), self.used * split), peaks, split)
+        rough = algebra.skip_singles(algebra.singles(self.rough), self.used * rest)
+        for i in range(rest):
+            rough[i] = LARGEST_SINGLE if peaks[split + i] > LARGEST_SINGLE else peaks[split + i]
         self.used += 1
 
 
@@ -45,15 +50,13 @@ class Peaks:
     length of the next one. Only the `exact` cells, up to the last level, need double precision.
     """
 
-    __slots__ = ("block", "count", "shelf")
-
-    def __init__(self, shelf: _Shelf, block: int) -> None:
+    def __init__(self, shelf: Shelf, block: int) -> None:
         self.shelf, self.count, self.block = shelf, shelf.used, block
 
     @classmethod
     def of(cls, table: Floats, block: int = _FIRST_BLOCK) -> Peaks:
         split = OF_RECORD + 2 * ((table.shape[1] - OF_RECORD) // len(Check))
-        return cls(_Shelf(table[:, :split], np.minimum(table[:, split:], LARGEST_SINGLE)), block)
+        return cls(Shelf(table[:, :split], np.minimum(table[:, split:], LARGEST_SINGLE)), block)
 
     def __len__(self) -> int:
         return self.count
@@ -69,24 +72,23 @@ class Peaks:
     def table(self) -> Floats:
         return np.concatenate([self.exact, self.rough], axis=1)
 
-    def added(self, peaks: Floats, void: list[int]) -> Peaks:
-        """With one more block, whose rough cells are at most `LARGEST_SINGLE`, and with no past of noise or
-        stillness for the `void` sensors."""
+    def added(self, peaks: Cells, fresh: list[int]) -> Peaks:
+        """With one more block, and with no past of noise or stillness for the `fresh` sensors."""
         shelf, count = self.shelf, self.count
         first = int(count + 1 >= tuning.BLOCKS and self.block >= tuning.LONGEST_BLOCK)
-        if first or void or not count == shelf.used < len(shelf.exact):
-            shelf = _Shelf(self.exact[first:], self.rough[first:])
+        if first or fresh or not count == shelf.used < len(shelf.exact):
+            shelf = Shelf(self.exact[first:], self.rough[first:])
         shelf.append(peaks)
-        if void:
+        if fresh:
             of = shelf.rough.reshape(len(shelf.rough), len(Check) - Check.RELATION, -1)
-            of[:, Check.NOISE - Check.RELATION : Check.STILL - Check.RELATION + 1, void] = np.nan
+            of[:, Check.NOISE - Check.RELATION : Check.STILL - Check.RELATION + 1, fresh] = np.nan
         if first or shelf.used < tuning.BLOCKS:
             return Peaks(shelf, self.block)
         halved = [
             np.fmax(rows[: shelf.used - 1 : 2], rows[1 : shelf.used : 2])
             for rows in (shelf.exact, shelf.rough)
         ]
-        return Peaks(_Shelf(*halved), 2 * self.block)
+        return Peaks(Shelf(*halved), 2 * self.block)
 
     def made_routine(self, peaks: Floats) -> Peaks:
         """As if these had come and gone, in blocks enough to outlast a doubling. From the middle of the table

@@ -18,6 +18,13 @@
 /* Cython has no attributes, so a stage asks for the same with this return type, `algebra.wide`. */
 #define WIDE_VOID WIDE void
 
+/* AddressSanitizer sees an overrun only of memory that is fresh from the allocator, and no larger than asked. */
+#ifdef __SANITIZE_ADDRESS__
+#define LARGEST_KEPT 0
+#else
+#define LARGEST_KEPT (1 << 18)
+#endif
+
 #define LANES 4
 #define CENTRES 8
 #define LARGER(a, b) ((a) > (b) ? (a) : (b))

@@ -18,6 +18,7 @@ cdef void* start_of(array, Py_ssize_t itemsize) except NULL
 cdef double* doubles(array) except NULL
 cdef float* singles(array) except NULL
 cpdef aligned(Py_ssize_t rows, Py_ssize_t columns)
+cpdef spare(shape, kind=*)
 cdef void fill_panels(double* panels, const float* centres, Py_ssize_t count, Py_ssize_t size) noexcept
 
 cdef inline double* skip(double* cells, Py_ssize_t count) noexcept:

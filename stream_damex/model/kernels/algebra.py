@@ -34,6 +34,12 @@ def aligned(rows: int, columns: int) -> NDArray[np.float64]:
     return np.zeros((rows, columns))
 
 
+def spare(shape: tuple[int, ...], kind: type[Any] = float) -> NDArray[Any]:
+    """An empty array that will soon be dropped. The compiled form uses a few pieces of memory again and again:
+    in a fleet's heap, the allocator would search long, and find some that is in no cache."""
+    return np.empty(shape, kind)
+
+
 def skip(cells: Cells, count: int) -> Cells:
     return cells[count:]
 

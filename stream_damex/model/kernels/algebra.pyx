@@ -1,10 +1,12 @@
 """The compiled form of algebra.py. Nothing here goes through BLAS, whose last bits vary with the machine."""
 
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
+from cpython.ref cimport Py_REFCNT
 
 import numpy as np
 
 cdef extern from "algebra.h":
+    const Py_ssize_t LARGEST_KEPT
     void add_moments(const double** rows, double* sums, double* products, Py_ssize_t size, Py_ssize_t width) noexcept
     void invert_one "invert"(double* matrix, Py_ssize_t width) noexcept
 
@@ -33,6 +35,24 @@ cpdef aligned(Py_ssize_t rows, Py_ssize_t columns):
     return np.ndarray((rows, columns), np.float64, cells, -<size_t>doubles(cells) % 64)
 
 
+cdef list kept = []
+
+
+cpdef spare(shape, kind=float):
+    cdef Py_ssize_t size = 8, length
+    for length in <tuple>shape:
+        size *= length
+    if size > LARGEST_KEPT or not size:
+        return np.empty(shape, kind)
+    for cells in kept:
+        if Py_REFCNT(cells) == 2:  # The list's and this loop's, so no array is using it.
+            return np.ndarray(shape, kind, cells, -<size_t>doubles(cells) % 64)
+    if len(kept) >= 12:
+        return np.empty(shape, kind)
+    kept.append(np.empty(LARGEST_KEPT // 8 + 7))
+    return spare(shape, kind)
+
+
 cdef void fill_panels(double* panels, const float* centres, Py_ssize_t count, Py_ssize_t size) noexcept:
     """Each holds a few centres side by side, sensor by sensor. The last is filled up with infinite ones."""
     cdef Py_ssize_t centre, j
@@ -45,7 +65,7 @@ cdef void fill_panels(double* panels, const float* centres, Py_ssize_t count, Py
 
 def labels(rows, centres):
     cdef Py_ssize_t size = rows.shape[1], count = len(centres)
-    found, panels = np.empty(len(rows)), aligned(panelled(count), size)
+    found, panels = spare((len(rows),)), spare((panelled(count), size))
     fill_panels(doubles(panels), singles(centres), count, size)
     label_rows(doubles(rows), len(rows), size, doubles(panels), count, doubles(found))
     return found
@@ -59,9 +79,11 @@ cdef wide label_rows(double* rows, Py_ssize_t n, Py_ssize_t size, double* panels
 
 def moments(rows, groups, Py_ssize_t count, Py_ssize_t width):
     cdef Py_ssize_t size = rows.shape[1], row, i, j
-    sums, products, zeros = np.zeros((count, size)), aligned(count * size, width), np.zeros(size)
+    sums, products, zeros = np.zeros((count, size)), spare((count, size // width, width, width)), np.zeros(size)
     waiting = np.zeros((count, 5), np.intp)
     cdef double* cells = doubles(products)
+    for i in range(count * size * width):
+        cells[i] = 0
     add_rows(
         doubles(rows), doubles(groups), len(rows), count, size, width,
         <Four*>start_of(waiting, sizeof(Py_ssize_t)), doubles(zeros), doubles(sums), cells,
@@ -70,7 +92,7 @@ def moments(rows, groups, Py_ssize_t count, Py_ssize_t width):
         i = row % width
         for j in range(i + 1, width):
             cells[row * width + j] = cells[(row - i + j) * width + i]
-    return sums, products.reshape(count, size // width, width, width)
+    return sums, products
 
 
 cdef struct Four:

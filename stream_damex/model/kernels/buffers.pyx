@@ -42,7 +42,7 @@ cdef class Buffers:
             return
         if len(values) != self.sensors or each > self.room or not 0 <= first < self.room:
             raise ValueError("the values do not fit the buffers")
-        keys, work = np.empty((self.sensors, each), np.uint64), np.empty(self.size + RUN + each, np.uint32)
+        keys, work = algebra.spare((self.sensors, each), np.uint64), algebra.spare((self.size + RUN + each,), np.uint32)
         cdef uint64_t* key = <uint64_t*>address(keys)
         cdef uint32_t* places = <uint32_t*>address(work)
         cdef float* entering = algebra.singles(values)

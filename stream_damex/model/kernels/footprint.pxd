@@ -23,6 +23,9 @@ cdef inline void fetch_cells(const double* cells, Py_ssize_t count) noexcept:
     for line in range(min(count, 1024) // 8 + 1):
         fetch(cells + 8 * line)
 
+cdef inline void fetch_singles(const float* cells, Py_ssize_t count) noexcept:
+    fetch_cells(<const double*>cells, count // 2)
+
 
 @cython.final
 cdef class Footprint:

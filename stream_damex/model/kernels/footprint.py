@@ -16,6 +16,10 @@ def fetch_cells(cells: Cells, count: int) -> None:
     """Ask for these now."""
 
 
+def fetch_singles(cells: Cells, count: int) -> None:
+    """Likewise."""
+
+
 class Footprint:
     """The addresses that an asset's records touch. One that is out of date costs time, and does no harm."""
 

@@ -26,7 +26,7 @@ LARGEST_OFFSET = 1e37
 
 def offsets(rows: Floats, origin: Floats, unit: Floats) -> tuple[NDArray[np.float32], float]:
     """The rows as a window holds them, sensors by rows, and the largest of that, sign aside."""
-    rows, found = np.ascontiguousarray(rows), np.empty((len(origin), len(rows)), np.float32)
+    rows, found = np.ascontiguousarray(rows), algebra.spare((len(origin), len(rows)), np.float32)
     d, count, work = algebra.index(len(origin)), algebra.index(len(rows)), np.zeros((3, len(origin)))
     cells, out, origins = algebra.doubles(rows), algebra.singles(found), algebra.doubles(origin)
     per_unit, units = algebra.doubles(work), algebra.doubles(unit)
@@ -55,7 +55,7 @@ def gathered(
 ) -> Floats:
     """The readings in every `stride`th slot of a ring of that size, from that one on."""
     d, room = algebra.index(values.shape[0]), algebra.index(values.shape[1])
-    rows, slot = np.empty(((size + stride - 1) // stride, d)), first
+    rows, slot = algebra.spare(((size + stride - 1) // stride, d)), first
     cells, out = algebra.singles(values), algebra.doubles(rows)
     origins, units = algebra.doubles(origin), algebra.doubles(unit)
     for i in range(len(rows)):
@@ -71,7 +71,7 @@ def _gather(d: int, cells: Cells, room: int, origin: Cells, unit: Cells, row: Ce
 
 def standardised(rows: Floats, mean: Floats, reach: Floats, size: int) -> Floats:
     """Their offsets from the mean times `reach`, clipped, and padded to `size` columns. 0 where missing."""
-    rows, Z = np.ascontiguousarray(rows), np.empty((len(rows), size))
+    rows, Z = np.ascontiguousarray(rows), algebra.spare((len(rows), size))
     means, reaches = algebra.doubles(mean), algebra.doubles(reach)
     _standardise(len(rows), len(mean), size, algebra.doubles(rows), means, reaches, algebra.doubles(Z))
     return Z

@@ -4,9 +4,20 @@ from ..kernels cimport algebra
 from ..kernels.buffers cimport Buffers
 
 
-@cython.locals(buffers=Buffers, side=Py_ssize_t)
-cdef _radii(window, bint both_tails, double extreme)
-@cython.locals(buffers=Buffers, sides=Py_ssize_t)
-cpdef ranks(window, bint both_tails, k, double least)
-@cython.locals(buffers=Buffers, side=Py_ssize_t, member=bint, listed=Py_ssize_t, rows=Py_ssize_t)
-cpdef tuple cones(window, bint both_tails, double extreme, double epsilon)
+@cython.final
+cdef class Extremes:
+    cdef object window, memory
+    cdef Buffers buffers
+    cdef Py_ssize_t sensors, sides, count
+    cdef double extreme
+    cdef double* row
+    cdef double* radius
+    cdef double* slots
+    cdef double* ranks
+
+    @cython.locals(count=Py_ssize_t)
+    cdef void find(self) noexcept
+    @cython.locals(listed=Py_ssize_t)
+    cpdef members(self, double least)
+    @cython.locals(member=bint, listed=Py_ssize_t)
+    cpdef tuple cones(self, double epsilon)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...ranks import Floats
+from ...stability import Members
 from ..kernels import algebra
 
 if TYPE_CHECKING:
@@ -25,60 +26,72 @@ def column_keys(columns: int) -> Floats:
     )
 
 
-def _radii(window: Window, both_tails: bool, extreme: float) -> Floats:
-    """By slot. Those below `extreme` are given as 1."""
-    buffers, found, work = window.buffers, np.empty(window.size), np.empty((2, window.size))
-    radii, slots = algebra.doubles(found), algebra.doubles(work)
-    outer = algebra.skip(slots, buffers.size)
-    for slot in range(buffers.size):
-        radii[slot] = 1.0
-    for j in range(len(window.origin)):
-        for side in range(1 + both_tails):
-            for i in range(buffers.outer(2 * j + side, extreme, slots, outer)):
-                slot = algebra.index(slots[i])
-                radii[slot] = max(radii[slot], outer[i])
-    return found
+class Extremes:
+    """The rows whose radius is at least `extreme`, in no order. O(n + d n / extreme)."""
 
+    def __init__(self, window: Window, both_tails: bool, extreme: float) -> None:
+        self.window, self.buffers, self.extreme = window, window.buffers, extreme
+        self.sensors, self.sides, size = len(window.origin), 1 + both_tails, algebra.index(window.size) + 1
+        self.memory = algebra.spare((4, size))
+        # Each slot's row, and each row's radius. Rows count from 1: row 0 takes what is not extreme.
+        self.row = algebra.doubles(self.memory)
+        self.radius = algebra.skip(self.row, size)
+        self.slots, self.ranks = algebra.skip(self.row, 2 * size), algebra.skip(self.row, 3 * size)
+        self.find()
 
-def ranks(window: Window, both_tails: bool, k: int, least: float) -> Floats:
-    """V, rows by the columns looked at, for the rows that are extreme at k. Those below `least` are given as 1."""
-    buffers, size, d, sides = window.buffers, window.size, algebra.index(len(window.origin)), 1 + both_tails
-    chosen = _radii(window, both_tails, size / k) >= size / k
-    # The other rows all go to one more, which is dropped.
-    places, work = np.where(chosen, chosen.cumsum(dtype=float), 0), np.empty((2, size))
-    V, least = np.ones((1 + np.count_nonzero(chosen), d * sides)), min(least, size / k)
-    cells, place = algebra.doubles(V), algebra.doubles(places)
-    slots, outer = algebra.doubles(work[0]), algebra.doubles(work[1])
-    for j in range(d):
-        for side in range(sides):
-            for i in range(buffers.outer(2 * j + side, least, slots, outer)):
-                cells[(algebra.index(place[algebra.index(slots[i])]) * d + j) * sides + side] = outer[i]
-    return V[1:]
+    def find(self) -> None:
+        row, radius, size, count = self.row, self.radius, self.buffers.size, 0 * self.sensors
+        radius[0] = algebra.INFINITY
+        for slot in range(size):
+            row[slot] = 0.0
+        if self.extreme <= 1:  # Even a row with no readings is.
+            for slot in range(size):
+                row[slot], radius[slot + 1] = slot + 1, 1.0
+            count = size
+        for j in range(self.sensors):
+            for side in range(self.sides):
+                for i in range(self.buffers.outer(2 * j + side, self.extreme, self.slots, self.ranks)):
+                    slot = algebra.index(self.slots[i])
+                    if row[slot] == 0:
+                        count += 1
+                        row[slot], radius[count] = count, 1.0
+                    own = algebra.index(row[slot])
+                    radius[own] = max(radius[own], self.ranks[i])
+        self.count = count
 
+    def members(self, least: float) -> Members:
+        """Their ranks from `least` up. Columns that are not looked at are not counted. O(d n / least)."""
+        each = min(algebra.index(self.buffers.size / max(least, 1.0)) + 2, self.count)
+        table, listed = algebra.spare((self.sensors * self.sides * each + 1, 3)), 0 * each
+        cells = algebra.doubles(table)
+        for j in range(self.sensors):
+            for side in range(self.sides):
+                for i in range(self.buffers.outer(2 * j + side, least, self.slots, self.ranks)):
+                    row, entry = self.row[algebra.index(self.slots[i])], algebra.skip(cells, 3 * listed)
+                    entry[0], entry[1], entry[2] = row - 1, j * self.sides + side, self.ranks[i]
+                    listed += row != 0
+        rows, columns, ranks = table[:listed].T
+        radius = self.memory[1, 1 : self.count + 1]
+        return Members(radius, rows.astype(np.intp), columns.astype(np.intp), ranks, self.sensors * self.sides)
 
-def cones(window: Window, both_tails: bool, extreme: float, epsilon: float) -> tuple[Floats, Floats, Floats]:
-    """The slot and the key of the cone of each row whose radius is `extreme` or more, and the members
-    of those cones as pairs of slot and column. O(n + d n / (epsilon extreme))."""
-    buffers, size, d = window.buffers, algebra.index(window.size), algebra.index(len(window.origin))
-    found, work, table = _radii(window, both_tails, extreme), np.empty((3, size)), column_keys(2 * int(d))
-    pairs = np.empty((1 + (1 + both_tails) * d * algebra.index(min(size, size / (epsilon * extreme) + 2)), 2))
-    radii, members, of_column = algebra.doubles(found), algebra.doubles(pairs), algebra.doubles(table)
-    slots, listed, rows = algebra.doubles(work), 0, 0
-    outer, keys = algebra.skip(slots, size), algebra.skip(slots, 2 * size)
-    for slot in range(size):
-        keys[slot] = 0.0
-    for j in range(d):
-        for side in range(1 + both_tails):
-            key = of_column[2 * j + side]
-            for i in range(buffers.outer(2 * j + side, epsilon * extreme, slots, outer)):
-                slot = algebra.index(slots[i])
-                member = (outer[i] > epsilon * radii[slot]) & (radii[slot] >= extreme)
-                keys[slot] += key * member
-                members[2 * listed], members[2 * listed + 1] = slot, 2 * j + side
-                listed += member
-            if epsilon * extreme < 1:  # Even a missing reading's V of 1 can then join a cone.
-                work[2] += key * (np.isnan(window.values[j]) & (epsilon * found < 1))
-    for slot in range(size):
-        slots[rows], outer[rows] = slot, keys[slot]
-        rows += radii[slot] >= extreme
-    return work[0, :rows], work[1, :rows], pairs[:listed]
+    def cones(self, epsilon: float) -> tuple[Floats, Floats]:
+        """The key of each one's cone, and the members of those cones as pairs of row and column.
+        O(d n / (epsilon extreme))."""
+        size, least, d = self.buffers.size, epsilon * self.extreme, self.sensors
+        found, table = np.zeros(self.count + 1), column_keys(2 * int(d))
+        pairs = algebra.spare((1 + self.sides * d * algebra.index(min(self.count, size / least + 2)), 2))
+        keys, members, of_column = algebra.doubles(found), algebra.doubles(pairs), algebra.doubles(table)
+        listed = 0 * d
+        for j in range(d):
+            for side in range(self.sides):
+                key = of_column[2 * j + side]
+                for i in range(self.buffers.outer(2 * j + side, least, self.slots, self.ranks)):
+                    row = algebra.index(self.row[algebra.index(self.slots[i])])
+                    member = self.ranks[i] > epsilon * self.radius[row]
+                    keys[row] += algebra.either(member, key, 0.0)
+                    members[2 * listed], members[2 * listed + 1] = row - 1, 2 * j + side
+                    listed += member
+                if least < 1:  # Even a missing reading's V of 1 can then join a cone.
+                    rows = self.memory[0, :size][np.isnan(self.window.values[j])].astype(np.intp)
+                    found[rows] += key * (epsilon * self.memory[1, rows] < 1)
+        return found[1:], pairs[:listed]

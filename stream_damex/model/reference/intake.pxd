@@ -15,5 +15,7 @@ cdef class Queue:
     cdef list pages
 
     cdef turn(self)
+    cdef double* row(self, Py_ssize_t place) except NULL
+    cpdef take(self, double stamp)
     cdef int push(self, double* row, double stamp) except -1
     cdef bint holds(self, Py_ssize_t count, double stamp) except -1

@@ -20,13 +20,10 @@ class Queue:
     """Rows in order of arrival. In `table`, each has the number of its record before its readings."""
 
     def __init__(self, table: Floats) -> None:
-        self.width = table.shape[1]
-        self.fill(table)
-
-    def fill(self, table: Floats) -> None:
         self.pages: list[Floats] = []
+        self.count, self.width = table.shape
         # The place of the row that `holds` last looked at, and the number of its record.
-        self.count, self.place, self.stamp = len(table), -1, 0.0
+        self.place, self.stamp = -1, 0.0
         for start in range(0, self.count, PAGE):
             self.turn()[: self.count - start] = table[start : start + PAGE]
 
@@ -35,6 +32,9 @@ class Queue:
         self.pages.append(page)
         self.last = algebra.doubles(page)
         return page
+
+    def row(self, place: int) -> Cells:
+        return algebra.skip(algebra.doubles(self.pages[place // PAGE]), place % PAGE * self.width)
 
     def waiting(self) -> Floats:
         """A copy of the table."""
@@ -56,15 +56,26 @@ class Queue:
             return False
         if self.place != count - 1:
             self.place = count - 1
-            self.stamp = algebra.doubles(self.pages[self.place // PAGE])[self.place % PAGE * self.width]
+            self.stamp = self.row(self.place)[0]
         return self.stamp <= stamp
 
     def take(self, stamp: float) -> Floats:
         """Remove the rows that came no later than that record, and return their readings."""
-        waiting = self.waiting()
-        count = waiting[:, 0].searchsorted(stamp, "right")
-        self.fill(waiting[count:])
-        return waiting[:count, 1:]
+        count, d = self.count, self.width - 1
+        while count and self.row(count - 1)[0] > stamp:
+            count -= 1
+        taken = algebra.spare((count, d))
+        out = page = algebra.doubles(taken)
+        for i in range(count):
+            page = page if i % PAGE else self.row(i)
+            algebra.copy(algebra.skip(out, i * d), algebra.skip(page, i % PAGE * self.width + 1), d)
+        for i in range(count, self.count if count else 0):
+            algebra.copy(self.row(i - count), self.row(i), self.width)
+        self.count, self.place = self.count - count, -1
+        del self.pages[(self.count + PAGE - 1) // PAGE :]
+        if self.pages:
+            self.last = algebra.doubles(self.pages[-1])
+        return taken
 
     def widened(self, more: int) -> Queue:
         return Queue(np.hstack([self.waiting(), np.full((self.count, more), np.nan)]))

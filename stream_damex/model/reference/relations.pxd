@@ -1,6 +1,6 @@
 cimport cython
 
-from ..kernels cimport algebra
+from ..kernels cimport algebra, footprint
 from ..kernels.algebra cimport apart, wide
 from ..kernels.footprint cimport Footprint
 
@@ -19,6 +19,7 @@ cdef class Residuals:
     cdef double* residual
     cdef double* solved
     cdef readonly Py_ssize_t condition, present
+    cdef bint cold
     cdef readonly double breadth, distance
 
 
@@ -39,7 +40,8 @@ cdef class Relations:
     cdef float* matrix
     cdef float* root
 
-    cdef void chart(self, Footprint footprint) noexcept
+    cdef void chart(self, Footprint touched) noexcept
+    cdef void chart_matrices(self, Footprint touched) noexcept
     cdef wide judge(self, double* x, double* seen, Residuals out) noexcept
     cdef Py_ssize_t nearest(self, double* z, double* seen) noexcept
     cdef void leave_out(self, double* seen, Residuals out) noexcept

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ... import tuning
 from ...ranks import Floats
-from ..kernels import algebra
+from ..kernels import algebra, footprint
 
 if TYPE_CHECKING:
     from ..kernels.algebra import Cells
@@ -32,7 +32,7 @@ def layout(sensors: int) -> tuple[int, int]:
 class Residuals:
     """Room for what `Relations.judge` finds, for up to so many sensors."""
 
-    def __init__(self, sensors: int) -> None:
+    def __init__(self, sensors: int, cold: bool = False) -> None:
         self.memory = algebra.aligned(5, (sensors + sensors // 16 + WIDEST_BLOCK) // 4 * 4)
         self.standard = algebra.doubles(self.memory[0])
         # From the centre of the condition, squashed.
@@ -45,6 +45,8 @@ class Residuals:
         self.scratch = np.empty(min(layout(sensors)[0], WIDEST_BLOCK) ** 2)
         self.solved = algebra.doubles(self.scratch)
         self.condition = self.present = 0
+        # Whether the matrix is likely to be in no cache.
+        self.cold = cold
         # The mean absolute deviation, which sees many sensors slightly off, and the Mahalanobis distance.
         self.breadth = self.distance = 0.0
 
@@ -104,10 +106,13 @@ class Relations:
             "precision": precision.reshape(models, size // width, width, width),
         }
 
-    def chart(self, footprint: Footprint) -> None:
-        footprint.add(self)
-        footprint.add_cells(self.mean, self.split + self.models * self.size)
-        footprint.add_singles(self.matrix, self.models * self.size * self.width)
+    def chart(self, touched: Footprint) -> None:
+        """All but the matrices, of which a record needs just one."""
+        touched.add(self)
+        touched.add_cells(self.mean, self.split + self.models * self.size)
+
+    def chart_matrices(self, touched: Footprint) -> None:
+        touched.add_singles(self.matrix, self.models * self.size * self.width)
 
     def judge(self, x: Cells, seen: Cells, out: Residuals) -> None:
         """`x` is finite, and `seen` 1 or 0 by whether the sensor was read. O(d) for each block's width."""
@@ -124,6 +129,9 @@ class Relations:
                 else self.nearest(weight, seen)
             )
 
+        matrix = algebra.skip_singles(self.matrix, out.condition * size * self.width)
+        if out.cold:
+            footprint.fetch_singles(matrix, size * self.width)
         _deviate(
             d, z, algebra.skip_singles(self.local, out.condition * size), self.gain, seen, deviation, out.pull
         )
@@ -137,7 +145,6 @@ class Relations:
                         2 * algebra.sqrt(squash * abs(deviation[j])) - squash, deviation[j]
                     )
 
-        matrix = algebra.skip_singles(self.matrix, out.condition * size * self.width)
         algebra.multiply(matrix, deviation, out.pull, size, self.width)
         _widen(d, algebra.skip_singles(self.root, out.condition * size), weight)
         out.present = self.known

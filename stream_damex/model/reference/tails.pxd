@@ -2,7 +2,7 @@ cimport cython
 
 from ..kernels cimport algebra
 from ..kernels.buffers cimport Buffers
-from . cimport columnwise
+from . cimport columnwise, extremes
 from .margins cimport Margins
 
 cdef double TAIL_RANK, EDGE, LOG_2, UNSEEN_COUNT
@@ -32,7 +32,7 @@ cdef class Tails:
     cdef double* counts
 
     cdef set_knots(self, Margins margins, bint lenient)
-    @cython.locals(cones=Py_ssize_t, repeated=double)
+    @cython.locals(cones=Py_ssize_t, mass=double, new=bint)
     cdef set_masses(self)
     @cython.locals(column=Py_ssize_t, top=double)
     cdef double top(self, double* x, double* seen, double* heights) noexcept

@@ -8,7 +8,6 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ... import tuning
 from ...ranks import Floats
@@ -26,20 +25,6 @@ TAIL_RANK, EDGE, LOG_2 = float(tuning.TAIL_RANK), float(np.log(tuning.TAIL_RANK)
 UNSEEN_COUNT = 1e-9
 # A record is compared with so many of the cones with most mass.
 HEAVIEST = 32
-
-
-def _listed(members: Floats, slots: NDArray[np.intp], size: int) -> NDArray[np.float32]:
-    """The columns of these slots' cones, one cone after another. The last of each is given as -1 - column."""
-    chosen = np.zeros(size, bool)
-    chosen[slots] = True
-    members = members[chosen[members[:, 0].astype(np.intp)]]
-    slot, column = members[members[:, 0].argsort(kind="stable")].T
-    return np.asarray(np.where(slot == np.append(slot[1:], -1), column, -1 - column), np.float32)
-
-
-def _trust(heavy: float, rows: int) -> float:
-    """Where the mass is scattered over many cones, a new one says nothing."""
-    return max(float(heavy / max(rows, 1)) ** 6 - 0.05, 0.0)
 
 
 class Tails:
@@ -89,30 +74,37 @@ class Tails:
             self.ceiling[j], self.reach[j] = algebra.log(count + 1), unit[j] * margins.reach[j]
 
     def set_masses(self) -> None:
-        slots, keys, members = extremes.cones(self.window, self.sides == 2, self.extreme, self.epsilon)
-        ordered, table, rows = np.sort(keys), np.zeros((2, len(keys))), algebra.index(len(keys))
+        keys, pairs = extremes.Extremes(self.window, self.sides == 2, self.extreme).cones(self.epsilon)
+        ordered, table, rows = keys.copy(), algebra.spare((2, len(keys))), algebra.index(len(keys))
+        ordered.sort()
         key, known = algebra.doubles(ordered), algebra.doubles(table)
         counts = algebra.skip(known, rows)
-        cones, repeated = 0 * rows, 0.0
+        cones = 0 * rows
         for i in range(rows):
-            cones += i == 0 or key[i] != key[i - 1]
-            known[cones - 1] = key[i]
-            counts[cones - 1] += 1
-        for i in range(cones):
-            repeated += algebra.either(counts[i] > 1, counts[i], 0.0)
+            new = i == 0 or key[i] != key[i - 1]
+            cones += new
+            known[cones - 1], counts[cones - 1] = key[i], algebra.either(new, 0.0, counts[cones - 1]) + 1
         self.cones, self.mass_table = cones, table[:, :cones].copy()
         self.known = algebra.doubles(self.mass_table)
         self.counts = algebra.skip(self.known, cones)
 
-        self.trust, self.listed = _trust(repeated, rows), 0
+        heaviest, mass = [(-self.counts[i], self.known[i]) for i in range(cones) if self.counts[i] > 1], 0.0
+        heaviest.sort()
+        for count, _ in heaviest[:HEAVIEST]:
+            mass -= count
+        # Where the mass is scattered over many cones, a new one says nothing.
+        self.trust, self.listed = max(float(mass / max(rows, 1)) ** 6 - 0.05, 0.0), 0
         if self.trust > 0:
-            heaviest = (-self.mass_table[1]).argsort(kind="stable")[:HEAVIEST]
-            heavy_keys, masses = self.mass_table[:, heaviest[self.mass_table[1, heaviest] > 1]]
-            self.trust = _trust(masses.sum(), rows)
-        if self.trust > 0:
-            examples = slots[keys.argsort()[ordered.searchsorted(heavy_keys)]].astype(np.intp)
-            self.member_table = _listed(members, examples, self.window.size)
-            self.members, self.listed = algebra.singles(self.member_table), len(self.member_table)
+            self.list_members([each for _, each in heaviest[:HEAVIEST]], keys, pairs)
+
+    def list_members(self, cones: list[float], keys: Floats, pairs: Floats) -> None:
+        """The columns of these cones, one cone after another. The last of each is given as -1 - column."""
+        chosen = np.zeros(len(keys), bool)
+        chosen[(keys == np.array(cones)[:, None]).argmax(axis=1)] = True
+        pairs = pairs[chosen[pairs[:, 0].astype(np.intp)]]
+        row, column = pairs[pairs[:, 0].argsort(kind="stable")].T
+        self.member_table = np.where(row == np.append(row[1:], -1), column, -1 - column).astype(np.float32)
+        self.members, self.listed = algebra.singles(self.member_table), len(self.member_table)
 
     def top(self, x: Cells, seen: Cells, heights: Cells) -> float:
         """The log of the record's radius, or of the edge of a tail. Fills in log V by column. O(d)."""

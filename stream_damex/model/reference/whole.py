@@ -12,8 +12,9 @@ from ... import stability, tuning
 from ...cones import count_cones
 from ...ranks import Floats
 from ...settings import Settings
-from . import conditions, extremes, fitting, margins
+from . import conditions, fitting, margins
 from .conditions import Conditions
+from .extremes import Extremes
 from .margins import Margins
 from .relations import Relations
 from .tails import Tails
@@ -124,19 +125,18 @@ class Reference:
         k_max = size / tuning.TAIL_RANK / math.sqrt(len(window.origin)) if settings.shrink_k else None
         # Scoring compares cones without a search, so all their members must be in a tail.
         lowest = tuning.TAIL_RANK if settings.smooth_mass else stability.LOWEST_MEMBER_RANK
-        V = extremes.ranks(
-            window, settings.both_tails, settings.k or stability.k_grid(size, k_max)[-1], lowest
-        )
+        k = settings.k or stability.k_grid(size, k_max)[-1]
+        members = Extremes(window, settings.both_tails, size / k).members(lowest)
         current = (self.choices.k, self.choices.epsilon) if keep_current else None
         return stability.choose(
-            V, size, k=settings.k, epsilon=settings.epsilon, k_max=k_max, current=current, lowest=lowest
+            members, size, k=settings.k, epsilon=settings.epsilon, k_max=k_max, current=current, lowest=lowest
         )
 
     def cones(self) -> dict[tuple[int, ...], int]:
         """How many extreme rows each cone has, by its columns, most first. O(d n)."""
         k, epsilon, stride = self.choices.k, self.choices.epsilon, 2 - self.settings.both_tails
-        counts = count_cones(
-            extremes.ranks(self.window, self.settings.both_tails, k, 0), self.window.size, k, epsilon
-        )
+        size = self.window.size
+        V = Extremes(self.window, self.settings.both_tails, size / k).members(0).dense()
+        counts = count_cones(V, size, k, epsilon)
         cones = {tuple(sorted(stride * column for column in cone)): count for cone, count in counts.items()}
         return dict(sorted(cones.items(), key=lambda item: (-item[1], item[0])))
