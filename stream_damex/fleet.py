@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import hashlib
-import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
@@ -75,19 +74,18 @@ class Fleet:
     def score_one(self, asset: Hashable, x: Mapping[Any, Any], t: labels.Time = None) -> float:
         """As the asset's own detector would. It changes nothing, so a new asset joins only by `learn_one`."""
         model, own = self._routes.get(asset) or self._peek(asset)
-        return self._loop.score_one(model, own, x, math.nan if t is None else labels.seconds(t))
+        return self._loop.score_one(model, own, x, t)
 
     def explain_one(self, asset: Hashable, x: Mapping[Any, Any], t: labels.Time = None) -> Explanation:
-        return self._loop.explain_one(*self._peek(asset), x, labels.seconds(t))
+        return self._loop.explain_one(*self._peek(asset), x, t)
 
     def learn_one(self, asset: Hashable, x: Mapping[Any, Any], t: labels.Time = None) -> list[Event]:
         """Returns the events that the record causes."""
-        time = math.nan if t is None else labels.seconds(t)
         if asset not in self._routes and (asset := labels.name(asset)) not in self._routes:
-            self.score_one(asset, x)  # A record that is refused must not leave an asset behind.
+            self.score_one(asset, x, t)  # A record that is refused must not leave an asset behind.
             self._routes[asset] = self._open(asset, asset, None)
         model, own = self._routes[asset]
-        return self._loop.learn_one(model, own, x, time, self._start.frozen)
+        return self._loop.learn_one(model, own, x, t, self._start.frozen)
 
     def process_many(
         self,

@@ -24,7 +24,6 @@ if TYPE_CHECKING:
 
 # These say how a detector is used. Every other parameter is part of what it has learned.
 OF_USE = ("alarm_rate", "frozen", "engine")
-_NO_TIME = math.nan
 
 
 class StreamDAMEX(base.AnomalyDetector):
@@ -199,11 +198,10 @@ class StreamDAMEX(base.AnomalyDetector):
 
     def score_one(self, x: Mapping[Any, Any], t: labels.Time = None) -> float:
         """Higher is more abnormal. `t` is the record's time, if it has one. Never changes the model."""
-        return self._loop.score_one(self._model, self._asset, x, _NO_TIME if t is None else labels.seconds(t))
+        return self._loop.score_one(self._model, self._asset, x, t)
 
     def learn_one(self, x: Mapping[Any, Any], t: labels.Time = None) -> None:
-        time = _NO_TIME if t is None else labels.seconds(t)
-        self._loop.learn_one(self._model, self._asset, x, time, self.frozen)
+        self._loop.learn_one(self._model, self._asset, x, t, self.frozen)
 
     def classify(self, score: float) -> bool:
         """The alarm flag for a score just given. Always False while the detector warms up."""
@@ -211,7 +209,7 @@ class StreamDAMEX(base.AnomalyDetector):
 
     def explain_one(self, x: Mapping[Any, Any], t: labels.Time = None) -> Explanation:
         """Why the record has its score. Call it before `learn_one`. Never changes the model."""
-        return self._loop.explain_one(self._model, self._asset, x, labels.seconds(t))
+        return self._loop.explain_one(self._model, self._asset, x, t)
 
     def process_many(self, X: Any, *, sensors: Sequence[Hashable] | None = None, times: Any = None) -> Result:
         """Score, then learn, each row of a 2-D array or data frame. `sensors` names an array's columns.

@@ -11,7 +11,7 @@ cdef class Columns:
     cdef object table
     cdef double* slot
     cdef Py_ssize_t width, sensors
-    cdef bint in_order
+    cdef bint in_order, all_known
 
     cdef dict gather(self, double* cells, double* row)
     cdef dict read(self, dict record, double* row)

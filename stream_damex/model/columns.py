@@ -24,6 +24,7 @@ class Columns:
         self.table = np.array([self.slots.get(name, -1) for name in given], np.float64)
         self.slot = algebra.doubles(self.table)
         self.in_order = given == known
+        self.all_known = self.width == self.sensors and set(given) == set(known)
 
     def gather(self, cells: Cells, row: Cells) -> dict[Hashable, float] | None:
         """Fill in the row. Returns the readings that have no slot, if there are any."""
@@ -42,6 +43,8 @@ class Columns:
 
     def read(self, record: dict[Any, Any], row: Cells) -> dict[Hashable, float] | None:
         """The same from a dict. Records mostly repeat the same key objects, which spares look-ups."""
+        if self.all_known and algebra.read_plain(record, self.given, self.slot, row):
+            return None
         strangers: dict[Hashable, float] | None = None
         place = 0 * self.width
         for j in range(self.sensors):

@@ -12,6 +12,8 @@ from .visits cimport Visits
 
 cdef Py_ssize_t LOOK_EVERY
 
+cdef double _seconds(t) except? -1
+
 
 @cython.final
 cdef class Loop:
@@ -30,7 +32,8 @@ cdef class Loop:
     cdef Findings assess_row(self, Engine engine, Asset asset, tuple sensors, double* cells, double time, bint frozen)
     cdef int step(self, Asset asset, Findings found, bint frozen, Py_ssize_t row, list events) except -1
     cdef Findings with_strangers(self, Asset asset, Findings before, dict strangers, double time)
-    cpdef double score_one(self, Engine engine, Asset asset, x, double time) except? -1
-    cpdef list learn_one(self, Engine engine, Asset asset, x, double time, bint frozen)
+    cpdef double score_one(self, Engine engine, Asset asset, x, t) except? -1
+    @cython.locals(same=bint)
+    cpdef list learn_one(self, Engine engine, Asset asset, x, t, bint frozen)
     @cython.locals(engine=Engine, asset=Asset, row=Py_ssize_t, visits=Visits)
     cpdef tuple run(self, list pairs, X, tuple sensors, times, bint frozen, Py_ssize_t apart)

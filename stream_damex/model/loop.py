@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .. import labels
 from ..ranks import Floats
 from ..readings import Names
 from ..results import Event, Explanation
@@ -27,6 +28,14 @@ if TYPE_CHECKING:
 LOOK_EVERY = changes.LOOK_EVERY
 
 
+def _seconds(t: Any) -> float:
+    if t is None:
+        return algebra.NAN
+    if type(t) is float and abs(algebra.real(t)) < algebra.INFINITY:
+        return t
+    return labels.seconds(t)
+
+
 class Loop:
     """Room to work in, for a detector or a fleet. It holds nothing that was learned from records."""
 
@@ -44,22 +53,23 @@ class Loop:
         """Make the like of an episode normal for every asset, or no longer."""
         self.shared[:], self.scored = verdicts.shared_after(self.shared, event, normal), None
 
-    def score_one(self, engine: Engine, asset: Asset, x: Mapping[Any, Any], time: float) -> float:
-        found = self.findings(engine)
+    def score_one(self, engine: Engine, asset: Asset, x: Mapping[Any, Any], t: labels.Time) -> float:
+        time, found = _seconds(t), self.findings(engine)
         self.read(engine, x, found.raw)
         asset.meet(engine)
         self.assess(asset, found, time, False)
         self.scored, self.revision, self.time = asset, engine.revision, time
         return found.score
 
-    def explain_one(self, engine: Engine, asset: Asset, x: Mapping[Any, Any], time: float) -> Explanation:
-        self.score_one(engine, asset, x, time)
+    def explain_one(self, engine: Engine, asset: Asset, x: Mapping[Any, Any], t: labels.Time) -> Explanation:
+        self.score_one(engine, asset, x, t)
         self.scored = None
         return explain(engine, self.found)
 
     def learn_one(
-        self, engine: Engine, asset: Asset, x: Mapping[Any, Any], time: float, frozen: bool
+        self, engine: Engine, asset: Asset, x: Mapping[Any, Any], t: labels.Time, frozen: bool
     ) -> list[Event]:
+        time = _seconds(t)
         same = self.scored is asset and asset.engine is engine and self.revision == engine.revision
         same = same and (time == self.time or (time != time and self.time != self.time))
         found = self.findings(engine)
@@ -171,5 +181,5 @@ class Loop:
             changes.watch(asset, found, frozen)
         engine.revision += 1
         if found.recent is not asset.recent:
-            asset.recent.take(found.recent)
+            asset.recent, found.draft = found.draft, asset.recent
         return 0

@@ -19,6 +19,7 @@ cdef double* doubles(array) except NULL
 cdef float* singles(array) except NULL
 cpdef aligned(Py_ssize_t rows, Py_ssize_t columns)
 cpdef spare(shape, kind=*)
+cdef bint read_plain(dict record, tuple names, const double* slots, double* row) noexcept
 cdef void fill_panels(double* panels, const float* centres, Py_ssize_t count, Py_ssize_t size) noexcept
 
 cdef inline double* skip(double* cells, Py_ssize_t count) noexcept:

@@ -9,6 +9,7 @@ A matrix is block-diagonal, and stored as its blocks: `size` rows of `width` ent
 from __future__ import annotations
 
 import math
+import operator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -73,6 +74,17 @@ def copy(target: Cells, source: Cells, count: int) -> None:
 def same(first: Cells, second: Cells, count: int) -> bool:
     """Bit for bit."""
     return first[:count].tobytes() == second[:count].tobytes()
+
+
+def read_plain(record: dict[Any, Any], names: tuple[Any, ...], slots: Cells, row: Cells) -> bool:
+    """Put each value into its slot, if the keys are these very objects in this order and the values are plain
+    numbers. Returns whether they were."""
+    plain = len(record) == len(names) and all(map(operator.is_, record, names))
+    if not (plain and all(isinstance(value, float) for value in record.values())):
+        return False
+    for slot, value in zip(slots, record.values(), strict=True):
+        row[int(slot)] = value
+    return True
 
 
 def total(values: Cells, count: int) -> float:

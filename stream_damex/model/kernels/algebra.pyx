@@ -1,9 +1,18 @@
 """The compiled form of algebra.py. Nothing here goes through BLAS, whose last bits vary with the machine."""
 
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
-from cpython.ref cimport Py_REFCNT
+from cpython.dict cimport PyDict_Next
+from cpython.ref cimport Py_REFCNT, PyObject
+from cpython.tuple cimport PyTuple_GET_ITEM
 
 import numpy as np
+
+# These take borrowed references, whose counts need no touching.
+cdef extern from "Python.h":
+    bint PyFloat_Check(PyObject* value) noexcept
+    bint PyLong_CheckExact(PyObject* value) noexcept
+    double PyFloat_AS_DOUBLE(PyObject* value) noexcept
+    long long PyLong_AsLongLongAndOverflow(PyObject* value, int* overflow) noexcept
 
 cdef extern from "algebra.h":
     const Py_ssize_t LARGEST_KEPT
@@ -51,6 +60,28 @@ cpdef spare(shape, kind=float):
         return np.empty(shape, kind)
     kept.append(np.empty(LARGEST_KEPT // 8 + 7))
     return spare(shape, kind)
+
+
+cdef bint read_plain(dict record, tuple names, const double* slots, double* row) noexcept:
+    cdef Py_ssize_t position = 0, place
+    cdef PyObject* key
+    cdef PyObject* value
+    cdef int overflow = 0
+    if len(record) != len(names):
+        return False
+    for place in range(len(names)):
+        PyDict_Next(record, &position, &key, &value)
+        if key != PyTuple_GET_ITEM(names, place):
+            return False
+        if PyFloat_Check(value):
+            row[<Py_ssize_t>slots[place]] = PyFloat_AS_DOUBLE(value)
+            continue
+        if not PyLong_CheckExact(value):
+            return False
+        row[<Py_ssize_t>slots[place]] = PyLong_AsLongLongAndOverflow(value, &overflow)
+        if overflow:
+            return False
+    return True
 
 
 cdef void fill_panels(double* panels, const float* centres, Py_ssize_t count, Py_ssize_t size) noexcept:
