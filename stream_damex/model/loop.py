@@ -109,7 +109,9 @@ class Loop:
                 row = visits.row(turn)
                 footprint.fetch_cells(algebra.skip(cells, visits.row(turn + 2) * width), width)
                 coming.dose()
-                found = self.assess_row(engine, asset, sensors, algebra.skip(cells, row * width), time[turn], frozen)
+                found = self.assess_row(
+                    engine, asset, sensors, algebra.skip(cells, row * width), time[turn], frozen
+                )
                 out[3 * turn], out[3 * turn + 1] = found.score, found.ready
                 coming.dose()
                 self.step(asset, found, frozen, row, events)

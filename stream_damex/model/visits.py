@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from .kernels.footprint import Footprint
 
 # A visit of fewer records needs too few of a model's matrices to ask for them all.
-LONG_VISIT = 4
+LONG_VISIT = 2
 
 
 class Visits:

@@ -95,6 +95,7 @@ static inline double largest_of(const double *values, ptrdiff_t count) {
 }
 
 static inline void raise_each(double *__restrict peaks, const double *__restrict values, ptrdiff_t count) {
+#pragma GCC unroll 4
     for (ptrdiff_t i = 0; i < count; i++) peaks[i] = LARGER(peaks[i], values[i]);
 }
 
@@ -106,7 +107,7 @@ static inline ptrdiff_t nearest_centre(const double *panels, ptrdiff_t count, co
         pack sums[LANES][CENTRES / STEP] = {0};
         for (ptrdiff_t j = 0; j < size; j += LANES)
             for (int lane = 0; lane < LANES; lane++) EACH_PACK(p, CENTRES) {
-                pack gap = AT(panels + (j + lane) * CENTRES + p * STEP) - point[j + lane];
+                pack gap = point[j + lane] - AT(panels + (j + lane) * CENTRES + p * STEP);
                 sums[lane][p] += gap * gap;
             }
         /* Positive doubles are in the order of their bits, which can be compared without a branch. */
@@ -121,18 +122,23 @@ static inline ptrdiff_t nearest_centre(const double *panels, ptrdiff_t count, co
 }
 
 /* Four rows at a time save three in four stores. */
+static inline void add_products(const float *a, const double *vector, double *out, ptrdiff_t width, int first) {
+    const float *b = a + width, *c = b + width, *d = c + width;
+    double u = vector[0], v = vector[1], w = vector[2], x = vector[3];
+    for (ptrdiff_t j = 0; j < width; j += STEP) {
+        pack sum = (WIDENED(a + j) * u + WIDENED(b + j) * v) + (WIDENED(c + j) * w + WIDENED(d + j) * x);
+        if (!first) sum += AT(out + j);
+        AT(out + j) = sum;
+    }
+}
+
 static inline void multiply_blocks(const float *matrix, const double *vector, double *product, ptrdiff_t size,
                                    ptrdiff_t width) {
-    for (ptrdiff_t start = 0; start < size; start += width)
-        for (ptrdiff_t i = start; i < start + width; i += 4) {
-            const float *a = matrix + i * width, *b = a + width, *c = b + width, *d = c + width;
-            double u = vector[i], v = vector[i + 1], w = vector[i + 2], x = vector[i + 3], *out = product + start;
-            for (ptrdiff_t j = 0; j < width; j += STEP) {
-                pack sum = (WIDENED(a + j) * u + WIDENED(b + j) * v) + (WIDENED(c + j) * w + WIDENED(d + j) * x);
-                if (i > start) sum += AT(out + j);
-                AT(out + j) = sum;
-            }
-        }
+    for (ptrdiff_t start = 0; start < size; start += width) {
+        add_products(matrix + start * width, vector + start, product + start, width, 1);
+        for (ptrdiff_t i = start + 4; i < start + width; i += 4)
+            add_products(matrix + i * width, vector + i, product + start, width, 0);
+    }
 }
 
 /* Adds four rows, and the lower triangles of their outer products. */

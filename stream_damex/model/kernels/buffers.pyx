@@ -1,6 +1,6 @@
 """The compiled form of buffers.py. A buffer holds slots, of two bytes where they fit, and not values."""
 
-from libc.stdint cimport UINT64_MAX, uint16_t, uint32_t, uint64_t
+from libc.stdint cimport UINT64_MAX, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 import numpy as np
@@ -8,12 +8,29 @@ import numpy as np
 from . cimport algebra
 from .footprint cimport fetch
 
+cdef extern from *:
+    """
+    /* Eight bytes that are 0 or 1, as eight bits. */
+    static inline uint64_t as_bits(const uint8_t *b) {
+        uint64_t low = (uint64_t)b[0] | (uint64_t)b[1] << 8 | (uint64_t)b[2] << 16 | (uint64_t)b[3] << 24;
+        uint64_t word = low | (uint64_t)b[4] << 32 | (uint64_t)b[5] << 40 | (uint64_t)b[6] << 48 | (uint64_t)b[7] << 56;
+        return word * 0x0102040810204080 >> 56;
+    }
+    #ifdef __GNUC__
+    #define lowest_bit __builtin_ctzll
+    #else
+    static inline int lowest_bit(uint64_t bits) { int bit = 0; while (!(bits >> bit & 1)) bit++; return bit; }
+    #endif
+    """
+    uint64_t as_bits(const uint8_t* flags) noexcept
+    int lowest_bit(uint64_t bits) noexcept
+
 ctypedef fused Slot:
     uint16_t
     uint32_t
 
 cdef enum:
-    # Slots are moved this many at a time, whether all are wanted or not. So each row has as many to spare.
+    # Slots are moved this many at a time, whether all are wanted or not. So each row has some to spare.
     RUN = 32
 
 
@@ -23,7 +40,7 @@ cdef void* address(array) except NULL:
 
 cdef class Buffers:
     def __init__(self, Py_ssize_t sensors, Py_ssize_t room):
-        self.sensors, self.room, self.stride, self.wide = sensors, room, room + RUN, room > 2**16
+        self.sensors, self.room, self.stride, self.wide = sensors, room, room + 2 * RUN, room > 2**16
         self.cells = np.empty((sensors, self.stride), np.float32)
         self.order = np.empty((sensors, self.stride), np.uint32 if self.wide else np.uint16)
         self.counts, self.nbytes = np.zeros(sensors, np.intp), self.cells.nbytes + self.order.nbytes
@@ -42,7 +59,7 @@ cdef class Buffers:
             return
         if len(values) != self.sensors or each > self.room or not 0 <= first < self.room:
             raise ValueError("the values do not fit the buffers")
-        keys, work = algebra.spare((self.sensors, each), np.uint64), algebra.spare((self.size + RUN + each,), np.uint32)
+        keys, work = algebra.spare((self.sensors, each), np.uint64), algebra.spare((self.size + 2 * RUN + each,), np.uint32)
         cdef uint64_t* key = <uint64_t*>address(keys)
         cdef uint32_t* places = <uint32_t*>address(work)
         cdef float* entering = algebra.singles(values)
@@ -116,36 +133,56 @@ cdef Py_ssize_t walk(
     return found
 
 
-cdef void make_keys(float* values, Py_ssize_t each, Py_ssize_t first, Py_ssize_t room, uint64_t* keys) noexcept:
+cdef algebra.wide make_keys(float* values, Py_ssize_t each, uint32_t first, uint32_t room, uint64_t* keys) noexcept:
     """Whole numbers in the order of the values, with the slot in their lower half. Missing ones come last."""
     cdef Py_ssize_t i
-    cdef uint32_t bits
+    cdef uint32_t bits, slot, missing
     for i in range(each):
         memcpy(&bits, values + i, 4)
-        bits ^= -(bits >> 31) | <uint32_t>1 << 31
-        keys[i] = <uint64_t>bits << 32 | <uint32_t>(first + i - (room if first + i >= room else 0))
-        keys[i] = keys[i] if values[i] == values[i] else UINT64_MAX
+        slot, missing = first + <uint32_t>i, -<uint32_t>(bits & 0x7FFFFFFFU > 0x7F800000U)
+        bits ^= -(bits >> 31) | 0x80000000U
+        keys[i] = <uint64_t>(bits | missing) << 32 | (min(slot, slot - room) | missing)
 
 
-cdef void merge(
+cdef inline void move(Slot* target, Slot* source, Py_ssize_t count) noexcept:
+    """And up to RUN slots more, which spares most moves a branch."""
+    memcpy(target, source, RUN * sizeof(Slot))
+    if count > RUN:
+        memcpy(target, source, count * sizeof(Slot))
+
+
+cdef inline Py_ssize_t keep(Slot* order, Py_ssize_t count, Slot first, Slot last, Slot* kept) noexcept:
+    """Copy all but the slots from `first` to `last`, round the ring. Returns how many that is."""
+    cdef uint8_t leaving[64]
+    cdef uint64_t bits
+    cdef Py_ssize_t block, i, taken = 0, gone = 0
+    for block in range((count + 63) // 64):
+        for i in range(64):
+            leaving[i] = <Slot>(order[64 * block + i] - first) <= <Slot>(last - first)
+        bits = 0
+        for i in range(8):
+            bits |= as_bits(leaving + 8 * i) << 8 * i
+        bits &= UINT64_MAX >> max(64 * block + 64 - count, 0)
+        while bits:
+            i = 64 * block + lowest_bit(bits)
+            move(kept + taken - gone, order + taken, i - taken)
+            taken, gone, bits = i + 1, gone + 1, bits & (bits - 1)
+    memcpy(kept + taken - gone, order + taken, (count - taken) * sizeof(Slot))
+    return count - gone
+
+
+cdef algebra.wide merge(
     Buffers buffers, Py_ssize_t sensor, Py_ssize_t first, Py_ssize_t each, float* entering, uint64_t* keys,
     uint32_t* places, Slot* kept,
 ) noexcept:
     """`places` and `kept` are room to work in."""
     cdef Slot* order = <Slot*>buffers.slots + sensor * buffers.stride
     cdef float* values = buffers.values + sensor * buffers.stride
-    cdef Py_ssize_t count = 0, before = buffers.count[sensor], wrapped = max(first + each - buffers.room, 0)
-    cdef Py_ssize_t i, line, span, half, taken = 0
-    # The slots that leave are one range or, if they wrap round the ring, those that stay are.
-    cdef size_t start = wrapped if wrapped else first, length = first - wrapped if wrapped else each
-    cdef size_t slot, leave = not wrapped
-    for line in range(before // 16):
-        fetch(values + 16 * line)
-        for i in range(16):
-            slot = order[16 * line + i]
-            kept[count], count = slot, count + ((slot - start < length) ^ leave)
-    for i in range(before // 16 * 16, before):
-        kept[count], count = order[i], count + ((order[i] - start < length) ^ leave)
+    cdef Py_ssize_t i, count = 0, span, half, taken = 0, wrapped = max(first + each - buffers.room, 0)
+    for i in range(buffers.size // 16):
+        fetch(values + 16 * i)
+    if each < buffers.room:
+        count = keep(order, buffers.count[sensor], <Slot>first, <Slot>((first + each - 1) % buffers.room), kept)
     memcpy(values + first, entering, (each - wrapped) * sizeof(float))
     memcpy(values, entering + each - wrapped, wrapped * sizeof(float))
 
@@ -156,18 +193,14 @@ cdef void merge(
         while taken + span <= count and values[kept[taken + span - 1]] < values[<uint32_t>keys[i]]:
             taken += span
         places[i] = min(taken, count + 1 - span)
-    taken = 0
     while span > 1:  # Then binary searches, side by side and without a branch.
         half = span // 2
         for i in range(each):
             places[i] += half & -(values[kept[places[i] + half - 1]] < values[<uint32_t>keys[i]])
         span -= half
+    taken = 0
     for i in range(each):
-        while True:
-            memcpy(order + taken + i, kept + taken, RUN * sizeof(Slot))
-            if taken + RUN >= places[i]:
-                break
-            taken += RUN
+        move(order + taken + i, kept + taken, places[i] - taken)
         taken = places[i]
         order[taken + i] = <Slot>keys[i]
     memcpy(order + taken + each, kept + taken, (count - taken) * sizeof(Slot))

@@ -72,7 +72,9 @@ class Extremes:
                     listed += row != 0
         rows, columns, ranks = table[:listed].T
         radius = self.memory[1, 1 : self.count + 1]
-        return Members(radius, rows.astype(np.intp), columns.astype(np.intp), ranks, self.sensors * self.sides)
+        return Members(
+            radius, rows.astype(np.intp), columns.astype(np.intp), ranks, self.sensors * self.sides
+        )
 
     def cones(self, epsilon: float) -> tuple[Floats, Floats]:
         """The key of each one's cone, and the members of those cones as pairs of row and column.
