@@ -49,7 +49,7 @@ class Members(NamedTuple):
 
     @classmethod
     def of(cls, V: Floats, lowest: float) -> Members:
-        rows, columns = np.nonzero(lowest <= V)
+        rows, columns = np.nonzero(np.greater_equal(V, lowest))
         return cls(radii(V), rows, columns, V[rows, columns], V.shape[1])
 
     def dense(self) -> Floats:
@@ -95,7 +95,7 @@ def choose(
     for (i, j), cones in charged.items():
         if i and j and cones:
             smaller = charged[i - 1, j], charged[i - 1, j - 1]
-            instability[i - 1, j - 1] = sum(len(cones ^ s) / len(cones | s) for s in smaller) / len(smaller)
+            instability[i - 1, j - 1] = sum(_jaccard(cones, other) for other in smaller) / len(smaller)
 
     if np.isnan(instability).all():
         # Nothing to compare: stay as far from the cone of all columns as the grid allows.
@@ -112,6 +112,11 @@ def choose(
     return Stability(ks[i], epsilons[j], ks, epsilons, instability)
 
 
+def _jaccard(first: set[int], second: set[int]) -> float:
+    common = len(first & second)
+    return (len(first) + len(second) - 2 * common) / (len(first) + len(second) - common)
+
+
 def _charged_cones(
     members: Members, n: int, ks: tuple[float, ...], epsilons: tuple[float, ...], lowest: float
 ) -> dict[tuple[int, int], set[int]]:
@@ -121,12 +126,12 @@ def _charged_cones(
     extreme = [(radius >= n / k).nonzero()[0] for k in ks]
 
     charged: dict[tuple[int, int], set[int]] = {}
-    for j, epsilon in enumerate(epsilons):
+    for j, epsilon in reversed(list(enumerate(epsilons))):
         points = sum(epsilon * n / k >= lowest for k in ks)
         if not points:
-            continue
-        keys = np.zeros(len(radius), np.uint64)
+            break
         joined = ((ranks > epsilon * bounds) & (bounds >= n / ks[points - 1])).nonzero()[0]
+        keys = np.zeros(len(radius), np.uint64)
         np.add.at(keys, rows[joined], weights[joined])
         for i in range(points):
             charged[i, j] = _charged(np.sort(keys[extreme[i]]))

@@ -9,9 +9,9 @@ import numpy as np
 from ... import tuning
 from ...results import Event
 from ..evidence import checks
-from ..evidence.checks import OF_RECORD, Check
+from ..evidence.checks import Check
 from ..judgement.gate import Gate
-from ..reference.relations import Relations, Residuals
+from ..reference.relations import Relations
 from . import episodes
 from .explain import blames
 from .records import Change
@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 # Changes are looked at once in this many records.
 LOOK_EVERY = 8
 _MOST_WATCHED = 4
+OF_RECORD, RELATION, RESIDUAL, DRIFT = checks.OF_RECORD, Check.RELATION, Check.RESIDUAL, Check.DRIFT
+NOISE, STILL, MISSING = Check.NOISE, Check.STILL, Check.MISSING
 
 
 def accept(asset: Asset, found: Findings, row: int, events: list[Event]) -> None:
@@ -68,7 +70,7 @@ def _change(asset: Asset, found: Findings, gate: Gate) -> Change:
 
 def watch(asset: Asset, found: Findings, frozen: bool) -> None:
     """End the changes whose readings have come back."""
-    for change in [change for change in asset.changes if change.engine is asset.engine]:
+    for change in [each for each in asset.changes if each.engine is asset.engine]:
         off = _measure(change.relations, change.check, change.sensors[0], found)
         change.quiet = change.quiet + LOOK_EVERY if off * change.size <= change.size**2 / 3 else 0
         if change.quiet >= tuning.QUIET_RECORDS:
@@ -95,19 +97,23 @@ def forget(change: Change) -> None:
 
 
 def mark(asset: Asset) -> None:
-    asset.attention = any(not change.answered for change in asset.changes)
+    asset.attention = False in [change.answered for change in asset.changes]
 
 
 def _measure(relations: Relations, check: int, sensor: int, found: Findings) -> float:
-    """How far off the sensor is of late, in the way that the check looks at it."""
-    if check in (Check.NOISE, Check.STILL, Check.MISSING):
-        return float(checks.by_sensor(found.vector)[check, sensor])
-    fast, missing, met = (found.recent.row(name)[: relations.sensors] for name in ("fast", "missing", "met"))
-    if check in (Check.RELATION, Check.RESIDUAL, Check.DRIFT):
-        row = np.where(missing < met, fast, np.nan)
-        row[sensor] = fast[sensor]
-        return float(np.nan_to_num(fast - relations.compare(row, Residuals(len(fast))))[sensor])
-    return float(fast[sensor] - relations.arrays()["frame"][0, sensor])
+    """How far off the sensor is of late, in the way that the check looks at it. It works in the room that
+    the findings have for explanations."""
+    recent, x, seen = found.recent, found.left, found.kept
+    if check in (NOISE, STILL, MISSING):
+        return found.evidence[OF_RECORD + check * found.sensors + sensor]
+    if check not in (RELATION, RESIDUAL, DRIFT):
+        return recent.fast[sensor] - relations.mean[sensor]
+    for j in range(relations.sensors):
+        seen[j] = 1.0 if j == sensor or recent.missing[j] < recent.met[j] else 0.0
+        x[j] = recent.fast[j] if seen[j] != 0 else relations.mean[j]
+    relations.judge(x, seen, found.anchored)
+    off = x[sensor] - relations.expected(sensor, seen, found.anchored)
+    return off if off == off else 0.0
 
 
 def _start_afresh(asset: Asset, found: Findings) -> None:

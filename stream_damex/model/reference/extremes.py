@@ -71,7 +71,7 @@ class Extremes:
                     entry[0], entry[1], entry[2] = row - 1, j * self.sides + side, self.ranks[i]
                     listed += row != 0
         rows, columns, ranks = table[:listed].T
-        radius = self.memory[1, 1 : self.count + 1]
+        radius, ranks = self.memory[1, 1 : self.count + 1], ranks.copy()
         return Members(
             radius, rows.astype(np.intp), columns.astype(np.intp), ranks, self.sensors * self.sides
         )

@@ -13,6 +13,7 @@ from . import columnwise
 _FARTHEST_ORIGIN = 2.0**12
 # Rows within so many units of the origin need no look at that.
 _NEAR = 64
+_QUARTERS = np.array([[1], [2], [3]])
 
 
 class Window:
@@ -63,7 +64,7 @@ class Window:
         offsets, farthest = columnwise.offsets(rows, origin, unit)
         if farthest > _NEAR or not buffers.counts.all():
             origin, unit = self._frame_for(rows)
-            if not (np.array_equal(origin, self.origin) and np.array_equal(unit, self.unit)):
+            if ((origin != self.origin) | (unit != self.unit)).any():
                 offsets = columnwise.offsets(rows, origin, unit)[0]
                 values = columnwise.offsets(self.rows(), origin, unit)[0]
                 values = np.roll(values, (self.entered - self.size) % self.limit, axis=1)
@@ -99,13 +100,17 @@ class Window:
 
     def _frame_for(self, rows: Floats) -> tuple[Floats, Floats]:
         """The origin and unit, moved for a sensor that is new or whose entering rows are far from them."""
-        ordered, counts = np.sort(rows, axis=0), (rows == rows).sum(axis=0)
-        low, middle, high = np.take_along_axis(ordered, np.arange(1, 4)[:, None] * counts // 4, axis=0)
+        ordered = rows.T.copy()
+        ordered.sort()
+        counts = (ordered == ordered).sum(axis=1)
+        low, middle, high = ordered[np.arange(len(ordered)), _QUARTERS * counts // 4]
         spread, gap = high - low, np.abs(middle - self.origin)
         far = (spread > 0) & (
             (gap > _FARTHEST_ORIGIN * spread) | (np.abs(np.frexp(spread / self.unit)[1]) > 64)
         )
         move = far | ((self.buffers.counts == 0) & (counts > 0))
+        if not move.any():
+            return self.origin, self.unit
         unit = np.ldexp(1.0, np.frexp(np.where(spread > 0, spread, middle))[1].clip(-500, 500))
         return np.where(move, middle, self.origin), np.where(move, unit, self.unit)
 
