@@ -20,7 +20,7 @@ MODEL = [
         ".".join(path.with_suffix("").parts),
         [str(path.with_suffix(".pyx" if path.with_suffix(".pyx").exists() else ".py"))],
         include_dirs=["stream_damex/model/kernels"],
-        depends=["stream_damex/model/kernels/algebra.h"],
+        depends=[str(path) for path in Path("stream_damex/model/kernels").glob("*.h")],
         extra_compile_args=FLAGS,
     )
     for path in DECLARED

@@ -87,7 +87,7 @@ def forget(change: Change) -> None:
     more = len(engine.names) - change.relations.sensors
     anchor = engine.reference.choices.anchor if more else change.anchor
     engine.refer_to(engine.reference.anchored(anchor).without(change.sensors, change.since))
-    engine.queue = engine.queue.without(change.sensors)
+    engine.queue.waiting()[:, 1 + np.array(change.sensors)] = np.nan
     cells = checks.widened(change.raised, more, 0) > 0
     cells[:OF_RECORD] = checks.by_sensor(cells)[:, change.sensors] = True
     checks.by_sensor(cells)[Check.RELATION : Check.RESIDUAL + 1] = True

@@ -5,6 +5,10 @@
 
 #include <stddef.h>
 #include <stdint.h>
+#ifdef __linux__
+#include <sys/mman.h>
+#include <unistd.h>
+#endif
 
 /* A WIDE function is built for several instruction sets, with all that it calls, and the loader picks one. */
 #if defined(__GNUC__) && !defined(__clang__) && defined(__x86_64__) && defined(__GLIBC__)
@@ -56,6 +60,14 @@ typedef union {
     double each[LANES];
 } lanes;
 #define EACH_PACK(p, doubles) for (int p = 0; p < (doubles) / STEP; p++)
+
+static inline void release_cells(double *cells, ptrdiff_t count) {
+#ifdef __linux__
+    uintptr_t page = sysconf(_SC_PAGESIZE);
+    uintptr_t first = ((uintptr_t)cells + page - 1) / page * page, end = (uintptr_t)(cells + count) / page * page;
+    if (first < end) madvise((void *)first, end - first, MADV_DONTNEED);
+#endif
+}
 
 /* Compilers may turn `?:` into a branch, which keeps its loop from the vector registers. */
 static inline double either(int condition, double chosen, double otherwise) {

@@ -6,6 +6,7 @@ cdef extern from "algebra.h":
     # An argument that overlaps no other. Without that, a loop over many arrays is not vectorised.
     ctypedef double* apart "double* __restrict"
     const Py_ssize_t PANEL "CENTRES"
+    void release "release_cells"(double* cells, Py_ssize_t count) noexcept
     double either(bint condition, double chosen, double otherwise) noexcept
     double total "sum_of"(const double* values, Py_ssize_t count) noexcept
     double dot "dot_product"(const double* first, const double* second, Py_ssize_t count) noexcept

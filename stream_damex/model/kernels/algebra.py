@@ -41,6 +41,10 @@ def spare(shape: tuple[int, ...], kind: type[Any] = float) -> NDArray[Any]:
     return np.empty(shape, kind)
 
 
+def release(cells: Cells, count: int) -> None:
+    """These hold nothing of value. The compiled form gives their pages back to the system until they do."""
+
+
 def skip(cells: Cells, count: int) -> Cells:
     return cells[count:]
 

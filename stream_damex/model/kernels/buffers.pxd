@@ -7,10 +7,9 @@ cdef class Buffers:
     cdef readonly object cells, counts
     cdef object order
     cdef readonly Py_ssize_t room, size, nbytes
-    cdef Py_ssize_t sensors, stride
-    cdef bint wide
+    cdef Py_ssize_t sensors, bits, stride, pitch
     cdef float* values
-    cdef void* slots
+    cdef unsigned char* slots
     cdef Py_ssize_t* count
 
     cdef Py_ssize_t length(self, Py_ssize_t sensor) noexcept

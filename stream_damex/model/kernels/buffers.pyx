@@ -1,4 +1,8 @@
-"""The compiled form of buffers.py. A buffer holds slots, of two bytes where they fit, and not values."""
+"""The compiled form of buffers.py. A buffer holds slots, and not values.
+
+A slot takes 12 bits where that is enough, as for the default window, and else 16 or 32. Slots of 12 bits lie
+in two planes: a byte for each, and half a byte.
+"""
 
 from libc.stdint cimport UINT64_MAX, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcpy
@@ -6,32 +10,19 @@ from libc.string cimport memcpy
 import numpy as np
 
 from . cimport algebra
-from .footprint cimport fetch
+from .footprint cimport fetch_near
 
-cdef extern from *:
-    """
-    /* Eight bytes that are 0 or 1, as eight bits. */
-    static inline uint64_t as_bits(const uint8_t *b) {
-        uint64_t low = (uint64_t)b[0] | (uint64_t)b[1] << 8 | (uint64_t)b[2] << 16 | (uint64_t)b[3] << 24;
-        uint64_t word = low | (uint64_t)b[4] << 32 | (uint64_t)b[5] << 40 | (uint64_t)b[6] << 48 | (uint64_t)b[7] << 56;
-        return word * 0x0102040810204080 >> 56;
-    }
-    #ifdef __GNUC__
-    #define lowest_bit __builtin_ctzll
-    #else
-    static inline int lowest_bit(uint64_t bits) { int bit = 0; while (!(bits >> bit & 1)) bit++; return bit; }
-    #endif
-    """
+cdef extern from "slots.h":
+    const Py_ssize_t RUN
     uint64_t as_bits(const uint8_t* flags) noexcept
     int lowest_bit(uint64_t bits) noexcept
+    Py_ssize_t packed_slot(const uint8_t* planes, Py_ssize_t stride, Py_ssize_t place) noexcept
+    void unpack(const uint8_t* planes, Py_ssize_t stride, Py_ssize_t count, uint16_t* slots) noexcept
+    void pack "pack_slots"(uint8_t* planes, Py_ssize_t stride, Py_ssize_t count, const uint16_t* slots) noexcept
 
 ctypedef fused Slot:
     uint16_t
     uint32_t
-
-cdef enum:
-    # Slots are moved this many at a time, whether all are wanted or not. So each row has some to spare.
-    RUN = 32
 
 
 cdef void* address(array) except NULL:
@@ -40,37 +31,51 @@ cdef void* address(array) except NULL:
 
 cdef class Buffers:
     def __init__(self, Py_ssize_t sensors, Py_ssize_t room):
-        self.sensors, self.room, self.stride, self.wide = sensors, room, room + 2 * RUN, room > 2**16
+        self.sensors, self.room, self.bits = sensors, room, 12 if room <= 2**12 else 16 if room <= 2**16 else 32
+        # Even, and no power of two, at which all sensors would compete for the same few places in a cache.
+        self.stride = (room + 16) // 2 * 2
+        self.pitch = self.stride * self.bits // 8
         self.cells = np.empty((sensors, self.stride), np.float32)
-        self.order = np.empty((sensors, self.stride), np.uint32 if self.wide else np.uint16)
+        self.order = np.empty((sensors, self.pitch), np.uint8)
         self.counts, self.nbytes = np.zeros(sensors, np.intp), self.cells.nbytes + self.order.nbytes
-        self.values, self.slots = algebra.singles(self.cells), address(self.order)
+        self.values, self.slots = algebra.singles(self.cells), <unsigned char*>address(self.order)
         self.count = <Py_ssize_t*>address(self.counts)
 
     def copy(self, Py_ssize_t room):
         cdef Buffers twin = Buffers(self.sensors, room)
-        twin.cells[:, : self.size], twin.order[:, : self.size] = self.cells[:, : self.size], self.order[:, : self.size]
-        twin.counts[:], twin.size = self.counts, self.size
+        cdef Py_ssize_t sensor, place
+        twin.cells[:, : self.size], twin.counts[:], twin.size = self.cells[:, : self.size], self.counts, self.size
+        work = algebra.spare((self.size + 1,), np.uint32)
+        cdef void* order = address(work)
+        for sensor in range(self.sensors):
+            if twin.bits < 32:
+                load(self, sensor, <uint16_t*>order)
+                store(twin, sensor, <uint16_t*>order)
+            else:
+                for place in range(self.count[sensor]):
+                    (<uint32_t*>order)[place] = slot_at(self, sensor, place)
+                store(twin, sensor, <uint32_t*>order)
         return twin
 
     def write(self, Py_ssize_t first, values):
-        cdef Py_ssize_t each = values.shape[1], sensor, i
+        cdef Py_ssize_t each = values.shape[1], sensor, length = self.size + each + 2 * RUN
         if not each:
             return
         if len(values) != self.sensors or each > self.room or not 0 <= first < self.room:
             raise ValueError("the values do not fit the buffers")
-        keys, work = algebra.spare((self.sensors, each), np.uint64), algebra.spare((self.size + 2 * RUN + each,), np.uint32)
+        keys, work = algebra.spare((self.sensors, each), np.uint64), algebra.spare((4, length), np.uint32)
         cdef uint64_t* key = <uint64_t*>address(keys)
-        cdef uint32_t* places = <uint32_t*>address(work)
+        cdef uint32_t* room = <uint32_t*>address(work)
         cdef float* entering = algebra.singles(values)
         for sensor in range(self.sensors):
             make_keys(entering + sensor * each, each, first, self.room, key + sensor * each)
         keys.sort()
         for sensor in range(self.sensors):
-            if self.wide:
-                merge(self, sensor, first, each, entering + sensor * each, key + sensor * each, places, places + each)
+            if self.bits == 32:
+                merge(self, sensor, first, each, entering, key, room, length)
             else:
-                merge(self, sensor, first, each, entering + sensor * each, key + sensor * each, places, <uint16_t*>(places + each))
+                merge(self, sensor, first, each, entering, key, <uint16_t*>room, 2 * length)
+            entering, key = entering + each, key + each
         self.size = max(self.size, min(first + each, self.room))
 
     cdef Py_ssize_t length(self, Py_ssize_t sensor) noexcept:
@@ -102,35 +107,52 @@ cdef class Buffers:
         return found
 
     cdef Py_ssize_t outer(self, Py_ssize_t column, double least, double* slots, double* ranks) noexcept:
-        cdef Py_ssize_t sensor = column // 2, count = self.count[sensor], start = sensor * self.stride
-        cdef Py_ssize_t edge = start if column % 2 else start + count - 1, step = 1 if column % 2 else -1
-        if self.wide:
-            return walk(self.values + start, <uint32_t*>self.slots + edge, step, count, least, slots, ranks)
-        return walk(self.values + start, <uint16_t*>self.slots + edge, step, count, least, slots, ranks)
+        cdef Py_ssize_t sensor = column // 2, count = self.count[sensor], depth, slot
+        cdef Py_ssize_t edge = 0 if column % 2 else count - 1, step = 1 if column % 2 else -1
+        cdef Py_ssize_t found = count if least <= 1 else min(count, <Py_ssize_t>((count + 1) / least)), reaching
+        cdef float* values = self.values + sensor * self.stride
+        cdef double value, inner = algebra.NAN
+        while found and (count + 1.0) / (1 + found) < least:
+            found -= 1
+        # Readings that tie share the rank of the innermost.
+        while 0 < found < count and (
+            value_at(self, sensor, edge + step * (found - 1)) == value_at(self, sensor, edge + step * found)
+        ):
+            found -= 1
+        for depth in range(found):  # By itself, so that the readings come from memory together.
+            slot = slot_at(self, sensor, edge + step * depth)
+            slots[depth], ranks[depth] = slot, values[slot]
+        reaching = found
+        for depth in range(found - 1, -1, -1):
+            value = ranks[depth]
+            reaching = reaching if value == inner else depth + 1
+            ranks[depth], inner = (count + 1.0) / (1 + reaching), value
+        return found
+
+
+cdef inline Py_ssize_t slot_at(Buffers buffers, Py_ssize_t sensor, Py_ssize_t place) noexcept:
+    cdef uint8_t* order = buffers.slots + sensor * buffers.pitch
+    if buffers.bits == 12:
+        return packed_slot(order, buffers.stride, place)
+    return (<uint16_t*>order)[place] if buffers.bits == 16 else (<uint32_t*>order)[place]
 
 
 cdef inline float value_at(Buffers buffers, Py_ssize_t sensor, Py_ssize_t place) noexcept:
-    cdef Py_ssize_t start = sensor * buffers.stride
-    if buffers.wide:
-        return buffers.values[start + (<uint32_t*>buffers.slots)[start + place]]
-    return buffers.values[start + (<uint16_t*>buffers.slots)[start + place]]
+    return buffers.values[sensor * buffers.stride + slot_at(buffers, sensor, place)]
 
 
-cdef Py_ssize_t walk(
-    float* values, Slot* edge, Py_ssize_t step, Py_ssize_t count, double least, double* slots, double* ranks
-) noexcept:
-    """From one end of a buffer inwards. Readings that tie share the rank of the innermost."""
-    cdef Py_ssize_t depth, tied = count if least <= 1 else min(count, <Py_ssize_t>((count + 1) / least))
-    while tied and (count + 1.0) / (1 + tied) < least:
-        tied -= 1
-    while 0 < tied < count and values[edge[step * (tied - 1)]] == values[edge[step * tied]]:
-        tied -= 1
-    count, found = count + 1, tied
-    for depth in range(found - 1, -1, -1):
-        if values[edge[step * depth]] != values[edge[step * (tied - 1)]]:
-            tied = depth + 1
-        slots[depth], ranks[depth] = edge[step * depth], <double>count / (1 + tied)
-    return found
+cdef inline void load(Buffers buffers, Py_ssize_t sensor, Slot* order) noexcept:
+    if buffers.bits == 12:
+        unpack(buffers.slots + sensor * buffers.pitch, buffers.stride, buffers.count[sensor], <uint16_t*>order)
+    else:
+        memcpy(order, buffers.slots + sensor * buffers.pitch, buffers.count[sensor] * sizeof(Slot))
+
+
+cdef inline void store(Buffers buffers, Py_ssize_t sensor, Slot* order) noexcept:
+    if buffers.bits == 12:
+        pack(buffers.slots + sensor * buffers.pitch, buffers.stride, buffers.count[sensor], <uint16_t*>order)
+    else:
+        memcpy(buffers.slots + sensor * buffers.pitch, order, buffers.count[sensor] * sizeof(Slot))
 
 
 cdef algebra.wide make_keys(float* values, Py_ssize_t each, uint32_t first, uint32_t room, uint64_t* keys) noexcept:
@@ -142,6 +164,35 @@ cdef algebra.wide make_keys(float* values, Py_ssize_t each, uint32_t first, uint
         slot, missing = first + <uint32_t>i, -<uint32_t>(bits & 0x7FFFFFFFU > 0x7F800000U)
         bits ^= -(bits >> 31) | 0x80000000U
         keys[i] = <uint64_t>(bits | missing) << 32 | (min(slot, slot - room) | missing)
+
+
+cdef algebra.wide merge(
+    Buffers buffers, Py_ssize_t sensor, Py_ssize_t first, Py_ssize_t each, float* entering, uint64_t* keys,
+    Slot* order, Py_ssize_t length,
+) noexcept:
+    """`order` starts four stretches of that length to work in."""
+    cdef Slot* kept = order + length
+    cdef uint32_t* places = <uint32_t*>(order + 2 * length)
+    cdef float* values = buffers.values + sensor * buffers.stride
+    cdef Py_ssize_t i, count = 0, taken = 0, wrapped = max(first + each - buffers.room, 0)
+    load(buffers, sensor, order)
+    for i in range(min(buffers.size // 16, 1024)):
+        fetch_near(values + 16 * i)
+    if each < buffers.room:
+        count = keep(order, buffers.count[sensor], <Slot>first, <Slot>((first + each - 1) % buffers.room), kept)
+    memcpy(values + first, entering, (each - wrapped) * sizeof(float))
+    memcpy(values, entering + each - wrapped, wrapped * sizeof(float))
+
+    while each and keys[each - 1] == UINT64_MAX:
+        each -= 1
+    find_places(values, kept, count, keys, each, <float*>(order + 3 * length), places)
+    for i in range(each):
+        move(order + taken + i, kept + taken, places[i] - taken)
+        taken = places[i]
+        order[taken + i] = <Slot>keys[i]
+    memcpy(order + taken + each, kept + taken, (count - taken) * sizeof(Slot))
+    buffers.count[sensor] = count + each
+    store(buffers, sensor, order)
 
 
 cdef inline void move(Slot* target, Slot* source, Py_ssize_t count) noexcept:
@@ -171,37 +222,24 @@ cdef inline Py_ssize_t keep(Slot* order, Py_ssize_t count, Slot first, Slot last
     return count - gone
 
 
-cdef algebra.wide merge(
-    Buffers buffers, Py_ssize_t sensor, Py_ssize_t first, Py_ssize_t each, float* entering, uint64_t* keys,
-    uint32_t* places, Slot* kept,
+cdef inline void find_places(
+    float* values, Slot* order, Py_ssize_t count, uint64_t* keys, Py_ssize_t each, float* fences, uint32_t* places
 ) noexcept:
-    """`places` and `kept` are room to work in."""
-    cdef Slot* order = <Slot*>buffers.slots + sensor * buffers.stride
-    cdef float* values = buffers.values + sensor * buffers.stride
-    cdef Py_ssize_t i, count = 0, span, half, taken = 0, wrapped = max(first + each - buffers.room, 0)
-    for i in range(buffers.size // 16):
-        fetch(values + 16 * i)
-    if each < buffers.room:
-        count = keep(order, buffers.count[sensor], <Slot>first, <Slot>((first + each - 1) % buffers.room), kept)
-    memcpy(values + first, entering, (each - wrapped) * sizeof(float))
-    memcpy(values, entering + each - wrapped, wrapped * sizeof(float))
-
-    while each and keys[each - 1] == UINT64_MAX:
-        each -= 1
-    span = min(count + 1, 16)
+    """For each key, how many in the order are lower: first its stretch of 16, by a walk along the stretches' last
+    values, and then binary searches side by side. Hardly a branch turns on a reading, to be mispredicted."""
+    cdef Py_ssize_t i, half, passed, stretch = 0, span = min(count + 1, 16)
+    cdef float value
+    for i in range(count // 16):
+        fences[i] = values[order[16 * i + 15]]
+    fences[count // 16] = fences[count // 16 + 1] = fences[count // 16 + 2] = algebra.INFINITY
     for i in range(each):
-        while taken + span <= count and values[kept[taken + span - 1]] < values[<uint32_t>keys[i]]:
-            taken += span
-        places[i] = min(taken, count + 1 - span)
-    while span > 1:  # Then binary searches, side by side and without a branch.
+        value, passed = values[<uint32_t>keys[i]], 3
+        while passed == 3:
+            passed = (fences[stretch] < value) + (fences[stretch + 1] < value) + (fences[stretch + 2] < value)
+            stretch += passed
+        places[i] = min(16 * stretch, count + 1 - span)
+    while span > 1:
         half = span // 2
         for i in range(each):
-            places[i] += half & -(values[kept[places[i] + half - 1]] < values[<uint32_t>keys[i]])
+            places[i] += half & -(values[order[places[i] + half - 1]] < values[<uint32_t>keys[i]])
         span -= half
-    taken = 0
-    for i in range(each):
-        move(order + taken + i, kept + taken, places[i] - taken)
-        taken = places[i]
-        order[taken + i] = <Slot>keys[i]
-    memcpy(order + taken + each, kept + taken, (count - taken) * sizeof(Slot))
-    buffers.count[sensor] = count + each

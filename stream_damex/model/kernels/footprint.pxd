@@ -5,11 +5,15 @@ cdef extern from *:
     #ifdef __GNUC__
     /* Without the empty statement, GCC drops a function that only prefetches as having no effect. */
     #define fetch_line(address) do { __builtin_prefetch(address, 0, 1); __asm__ volatile(""); } while (0)
+    #define fetch_near(address) do { __builtin_prefetch(address); __asm__ volatile(""); } while (0)
     #else
     #define fetch_line(address)
+    #define fetch_near(address)
     #endif
     """
+    # Into an outer cache, and into the nearest.
     void fetch "fetch_line"(const void* address) noexcept
+    void fetch_near(const void* address) noexcept
 
 cdef enum:
     LINE = 64
@@ -21,7 +25,7 @@ cdef inline Py_ssize_t address(thing) noexcept:
 cdef inline void fetch_cells(const double* cells, Py_ssize_t count) noexcept:
     cdef Py_ssize_t line
     for line in range(min(count, 1024) // 8 + 1):
-        fetch(cells + 8 * line)
+        fetch_near(cells + 8 * line)
 
 cdef inline void fetch_singles(const float* cells, Py_ssize_t count) noexcept:
     fetch_cells(<const double*>cells, count // 2)

@@ -2,20 +2,18 @@ cimport cython
 
 from ..kernels cimport algebra
 
-cdef Py_ssize_t PAGE
-
 
 @cython.final
 @cython.no_gc
 cdef class Queue:
     cdef readonly Py_ssize_t count
-    cdef Py_ssize_t width, place
+    cdef Py_ssize_t room, width, place
     cdef double stamp
-    cdef double* last
-    cdef list pages
+    cdef double* cells
+    cdef object table
 
-    cdef turn(self)
-    cdef double* row(self, Py_ssize_t place) except NULL
-    cpdef take(self, double stamp)
     cdef int push(self, double* row, double stamp) except -1
-    cdef bint holds(self, Py_ssize_t count, double stamp) except -1
+    cdef grow(self)
+    cdef void release(self) noexcept
+    cdef bint holds(self, Py_ssize_t count, double stamp) noexcept
+    cpdef take(self, double stamp)
