@@ -10,11 +10,11 @@ from libc.string cimport memcpy
 import numpy as np
 
 from . cimport algebra
-from .footprint cimport fetch_near
 
 cdef extern from "slots.h":
     const Py_ssize_t RUN
     uint64_t as_bits(const uint8_t* flags) noexcept
+    void stream_in(const float* values, Py_ssize_t count) noexcept
     int lowest_bit(uint64_t bits) noexcept
     Py_ssize_t packed_slot(const uint8_t* planes, Py_ssize_t stride, Py_ssize_t place) noexcept
     void unpack(const uint8_t* planes, Py_ssize_t stride, Py_ssize_t count, uint16_t* slots) noexcept
@@ -176,8 +176,7 @@ cdef algebra.wide merge(
     cdef float* values = buffers.values + sensor * buffers.stride
     cdef Py_ssize_t i, count = 0, taken = 0, wrapped = max(first + each - buffers.room, 0)
     load(buffers, sensor, order)
-    for i in range(min(buffers.size // 16, 1024)):
-        fetch_near(values + 16 * i)
+    stream_in(values, buffers.size)
     if each < buffers.room:
         count = keep(order, buffers.count[sensor], <Slot>first, <Slot>((first + each - 1) % buffers.room), kept)
     memcpy(values + first, entering, (each - wrapped) * sizeof(float))

@@ -6,6 +6,11 @@
 /* Slots are moved this many at a time, whether all are wanted or not. */
 #define RUN 32
 
+/* Brings values into the cache in their order, which is several times as fast as in that of the searches. */
+static inline void stream_in(const volatile float *values, ptrdiff_t count) {
+    for (ptrdiff_t i = 0; i < count; i += 16) (void)values[i];
+}
+
 /* Eight bytes that are 0 or 1, as eight bits. */
 static inline uint64_t as_bits(const uint8_t *b) {
     uint64_t low = (uint64_t)b[0] | (uint64_t)b[1] << 8 | (uint64_t)b[2] << 16 | (uint64_t)b[3] << 24;
