@@ -5,6 +5,7 @@ from cpython.object cimport Py_TYPE
 cdef enum:
     # More lines than this would push their own start out of the nearest cache.
     LONGEST_SPAN = 256
+    PAGE = 4096
 
 
 cdef class Footprint:
@@ -31,6 +32,12 @@ cdef class Footprint:
         fetch_cells(<double*><void*>self, Py_TYPE(self).tp_basicsize // sizeof(double))
 
     cdef void plan(self, Py_ssize_t doses, bint whole) noexcept:
+        cdef int span, line
+        # A line of each page first, so that their addresses are translated side by side.
+        for span in range(self.spans):
+            for line in range((self.lines[span] * LINE + PAGE - LINE - 1) // PAGE):
+                fetch(<void*>(self.starts[span] + PAGE * line))
+            fetch(<void*>(self.starts[span] + LINE * (self.lines[span] - 1)))
         self.left = self.total if whole or not self.spans else self.total - self.lines[self.spans - 1]
         self.span, self.line, self.each = 0, 0, self.left // doses + 1
 
