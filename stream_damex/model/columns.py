@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..readings import Names, reading
-from .kernels import algebra
+from .kernels import algebra, dicts
 
 if TYPE_CHECKING:
     from .kernels.algebra import Cells
@@ -43,7 +43,7 @@ class Columns:
 
     def read(self, record: dict[Any, Any], row: Cells) -> dict[Hashable, float] | None:
         """The same from a dict. Records mostly repeat the same key objects, which spares look-ups."""
-        if self.all_known and algebra.read_plain(record, self.given, self.slot, row):
+        if self.all_known and dicts.read_plain(record, self.given, self.slot, row):
             return None
         strangers: dict[Hashable, float] | None = None
         place = 0 * self.width

@@ -34,12 +34,12 @@ cdef class Engine:
     cdef public Queue queue
     cdef public Py_ssize_t records, revision, draw, news
     cdef Py_ssize_t patience, delay, thinning, window_size, room, batch, stride
-    cdef bint base_detector, smooth_score, sensor_checks
+    cdef bint base_detector, smooth_score, sensor_checks, telling
 
     cdef void chart(self, Footprint footprint) noexcept
     @cython.locals(known=bint)
     cpdef int assess(self, Findings found, Recent recent, double time, bint final) except -1
-    @cython.locals(own=bint, telling=bint)
+    @cython.locals(own=bint, log_radius=double, novelty=double)
     cdef double statistic(self, Findings found) except? -1
     cdef double score(self, Findings found) noexcept
     @cython.locals(settled=bint)

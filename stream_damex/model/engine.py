@@ -72,6 +72,8 @@ class Engine:
     def refer_to(self, reference: Reference) -> None:
         self.reference, self.relations, self.tails = reference, reference.relations, reference.tails
         self.margins, self.anchor = reference.margins, reference.choices.anchor
+        # Whether the cones have a say. With set points, they are those of the hops.
+        self.telling = not self.tails.smooth or (self.tails.trust > 0 and not self.relations.set_points)
         window = reference.window
         self.room = window.limit - window.size
         share = tuning.MERGE_SHARE * min(window.limit, 2 * window.size)
@@ -142,8 +144,8 @@ class Engine:
         """Add what a record touches."""
         footprint.add(self)
         self.relations.chart(footprint)
-        footprint.add(self.anchor)
-        footprint.add(self.tails)
+        if self.telling:
+            footprint.add(self.tails)
         footprint.add(self.queue)
         footprint.add(self.habits)
         footprint.add_cells(self.habits.step, 8 * self.habits.sensors)
@@ -153,8 +155,8 @@ class Engine:
         self.relations.chart_matrices(footprint)
 
     def assess(self, found: Findings, recent: Recent, time: float, final: bool) -> int:
-        """Score the record in `found.raw`. Changes nothing but `found`, and `recent` if the record is `final`.
-        O(d) for each block's width."""
+        """Score the record in `found.raw`. Changes nothing but `found`, and `recent` if the record is
+        `final`. O(d) for each block's width."""
         after = found.recent = recent if final else found.draft
         if not final:
             after.take(recent)
@@ -163,8 +165,9 @@ class Engine:
         self.relations.judge(found.x, found.seen, found.residuals)
         sensors.follow_levels(found, self.relations.mean)
         sensors.follow_steps(found, self.habits)
+        if sensors.wear_is_due(after) and self.patience and self.anchor is not None:
+            sensors.follow_wear(found, self.anchor)
         sensors.follow_relations(found)
-        sensors.follow_wear(found, self.anchor if self.patience else None)
         known = found.residuals.present > 0
         sensors.follow_record(found, self.statistic(found) if known else 0.0, self.smooth_score)
 
@@ -183,18 +186,17 @@ class Engine:
 
     def statistic(self, found: Findings) -> float:
         """How odd the record is as a whole. Without a base detector, this is the paper's -log s_n."""
-        tails, own = self.tails, self.base_detector and self.plugin is None
-        # With set points, the cones are those of the hops.
-        telling = not tails.smooth or (tails.trust > 0 and not self.relations.set_points)
-        log_radius, novelty = tails.top(found.x, found.seen, found.shares) if telling or not own else 0.0, 0.0
-        if tails.smooth and telling:
-            novelty = NOVELTY_WEIGHT * tails.novelty(log_radius, found.shares)
-        elif not tails.smooth and log_radius >= tails.log_extreme:
-            novelty = tails.rarity(found.x, found.seen, found.shares)
+        own, log_radius, novelty = self.base_detector and self.plugin is None, 0.0, 0.0
+        if self.telling or not own:
+            log_radius = self.tails.top(found.x, found.seen, found.shares)
+        if self.telling and self.tails.smooth:
+            novelty = NOVELTY_WEIGHT * self.tails.novelty(log_radius, found.shares)
+        elif self.telling and log_radius >= self.tails.log_extreme:
+            novelty = self.tails.rarity(found.x, found.seen, found.shares) / (PLAIN if own else 1.0)
         if own:
             # Noise alone makes new cones, so they count only beyond the distance that noise reaches.
             distance = found.residuals.distance
-            distance += max(distance - 1.5, 0.0) * (novelty if tails.smooth else novelty / PLAIN)
+            distance += max(distance - 1.5, 0.0) * novelty
             return BREADTH_WEIGHT * found.residuals.breadth + (2 - BREADTH_WEIGHT) * distance
         if self.plugin is None:
             return log_radius + novelty

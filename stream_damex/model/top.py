@@ -5,14 +5,12 @@ from .alarms.asset import Asset
 from .engine import Engine
 from .loop import Loop
 from .reference.relations import Residuals
-from .reference.whole import Reference
 from .saving import assets, engines
 
 __all__ = [
     "Asset",
     "Engine",
     "Loop",
-    "Reference",
     "Residuals",
     "assets",
     "engines",

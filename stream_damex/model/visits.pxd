@@ -4,7 +4,7 @@ from .alarms.asset cimport Asset
 from .kernels cimport algebra, footprint
 from .kernels.footprint cimport Footprint
 
-cdef Py_ssize_t LONG_VISIT
+cdef Py_ssize_t LONG_VISIT, LARGEST_KEY
 
 
 @cython.final

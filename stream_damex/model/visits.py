@@ -6,6 +6,7 @@ assets is asked for meanwhile. Assets that share nothing cannot tell in which or
 
 from __future__ import annotations
 
+import sys
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 
 # A visit of fewer records needs too few of a model's matrices to ask for them all.
 LONG_VISIT = 2
+# Exact both as an index and as a double.
+LARGEST_KEY = min(2**53, sys.maxsize)
 
 
 class Visits:
@@ -42,13 +45,13 @@ class Visits:
     def sort(self, pairs: list[tuple[Engine, Asset]], apart: int) -> None:
         """By address, and then by row. Two addresses that fall together only have their visits mixed."""
         count, rows = self.count, self.rows
-        addresses = algebra.index(2.0**52 / count)
+        addresses = LARGEST_KEY // count
         for row in range(count):
             pair = pairs[row]
-            rows[row] += 1.0 * (footprint.address(pair[apart]) % addresses) * count
+            rows[row] += footprint.address(pair[apart]) % addresses * count
         self.memory[0, :count].sort()
         for turn in range(count):
-            rows[turn] -= algebra.index(rows[turn] / count) * 1.0 * count
+            rows[turn] = algebra.index(rows[turn]) % count
 
     def gather(self, pairs: list[tuple[Engine, Asset]]) -> None:
         last = None

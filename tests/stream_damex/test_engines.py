@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.streams import ENGINES, PAPER, eventful, healthy
 
-from stream_damex import DAMEX, StreamDAMEX, builds, profile
+from stream_damex import DAMEX, Fleet, StreamDAMEX, builds, profile
 
 seeds = st.integers(0, 10_000)
 SWITCHES = [name for name, value in PAPER.items() if value is False]
@@ -65,6 +65,77 @@ def test_a_window_keeps_its_order_when_a_sensor_moves_far_from_its_origin(engine
         window = window.merged(rows)
     np.testing.assert_array_equal(window.rows()[:, 1], X[-64:, 1].round())
     np.testing.assert_array_equal(window.rows()[-20:, 0], X[-20:, 0].round())
+
+
+@pytest.mark.parametrize("limit", [4096, 4097, 66_000])
+def test_buffers_keep_their_order_at_each_width_of_slot(limit):
+    rng, window = np.random.default_rng(limit), StreamDAMEX(limit)._model.reference.window.widened(3)
+    X = np.column_stack(
+        [rng.integers(10**5, size=3 * limit), np.arange(3 * limit), rng.integers(3, size=3 * limit)]
+    )
+    X = np.where(rng.random(X.shape) < 0.1, np.nan, X)
+    for rows in np.split(X, np.sort(rng.integers(1, len(X), 40))):
+        window = window.merged(rows)
+    X, counts = X[-limit:], np.isfinite(X[-limit:]).sum(axis=0)
+    np.testing.assert_array_equal(window.rows(), X)
+    for probe in np.nan_to_num(X[:: limit // 50]):
+        high, low = window.buffers.ranks((probe - window.origin) / window.unit).reshape(3, 2).T
+        np.testing.assert_array_equal(high, (counts + 1) / (1 + (probe <= X).sum(axis=0)))
+        np.testing.assert_array_equal(low, (counts + 1) / (1 + (probe >= X).sum(axis=0)))
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_assets_leave_their_baseline_and_each_other_alone(engine):
+    start, X = StreamDAMEX(256, thinning=1, delay=0, engine=engine), healthy(1200, 3)
+    start.process_many(X[:600])
+    fleet = Fleet(start)
+    fleet.process_many(["idle", "restored"], X[[600, 600]])
+    fleet.load("restored", fleet.dump("restored", whole=False))
+    idle = fleet.dump("idle")
+    fleet.process_many(["busy", "restored"] * 300, X[600:] + 1)
+    assert fleet.dump("idle") == idle
+    late = fleet.process_many(["late"] * 600, X[600:])
+    np.testing.assert_array_equal(late.score, start.process_many(X[600:]).score)
+
+
+def test_a_detector_that_was_interrupted_in_a_merge_goes_on_and_can_be_saved(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    detector, X = StreamDAMEX(), healthy(6000, 4)
+    detector.process_many(X[:2000])
+    with monkeypatch.context() as patch:
+        patch.setattr("stream_damex.model.reference.fitting.fit", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            detector.process_many(X[2000:3000])
+    assert StreamDAMEX.from_bytes(detector.to_bytes()).cones_ == detector.cones_ != {}
+    assert detector.process_many(X[3000:]).alarm.mean() < 0.01
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_dicts_score_as_rows_do_whatever_their_order_and_kind_of_number(engine):
+    X = (healthy(330, 3) * 100).round()
+    X[300, 1], X[310, 2] = 2.0**70, np.nan
+    detector, scores = StreamDAMEX(engine=engine), []
+    for number, row in enumerate(X):
+        kind = [float, int, np.float32, np.float64][number % 4] if np.isfinite(row).all() else float
+        x = {name: int(row[j]) if number == 300 else kind(row[j]) for j, name in enumerate("cab")}
+        x = dict(sorted(x.items())) if number % 7 == 3 else x
+        scores.append(detector.score_one(x))
+        detector.learn_one(x)
+    assert scores == StreamDAMEX(engine=engine).process_many(X, sensors="cab").score.tolist()
+
+
+@pytest.mark.parametrize("given", [(), ("groups",), ("regimes",), ("groups", "regimes")])
+def test_the_order_of_visits_changes_no_score(given):
+    rng, X = np.random.default_rng(0), eventful(3, 4000, 3)
+    columns = {"groups": rng.integers(2, size=len(X)), "regimes": np.arange(len(X)) // 150 % 2}
+    assets, whole, single = rng.integers(3, size=len(X)), Fleet(StreamDAMEX(64)), Fleet(StreamDAMEX(64))
+    scores = [
+        single.process_many(assets[[i]], X[[i]], **{name: columns[name][[i]] for name in given}).score[0]
+        for i in range(len(X))
+    ]
+    assert whole.process_many(assets, X, **{name: columns[name] for name in given}).score.tolist() == scores
 
 
 def test_the_engines_agree_across_blocks_of_sensors():

@@ -52,7 +52,6 @@ class Asset:
             footprint.clear()
             footprint.add(self)
             footprint.add(self.gate)
-            footprint.add(self.changes)
             footprint.add(self.recent)
             footprint.add_cells(self.recent.cells, self.recent.size)
             self.engine.chart(footprint)

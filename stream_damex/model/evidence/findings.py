@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..kernels import algebra
+from ..kernels import algebra, heap
 from ..reference.relations import Residuals
 from . import checks
 from .checks import Check
@@ -21,7 +21,7 @@ class Findings:
 
     def __init__(self, sensors: int) -> None:
         self.sensors, self.length = sensors, checks.length(sensors)
-        self.rows = algebra.aligned(9, sensors)
+        self.rows = heap.aligned(9, sensors)
         # The readings as given; finite, with the last in place of a missing one; and 1 or 0 by whether given.
         self.raw, self.x = algebra.doubles(self.rows[0]), algebra.doubles(self.rows[1])
         self.seen = algebra.doubles(self.rows[2])
@@ -33,7 +33,7 @@ class Findings:
         self.at_first = algebra.doubles(self.rows[7])
 
         # It is the rows of the sensors that are to be aligned.
-        self.vector = algebra.aligned(1, 8 - checks.OF_RECORD + self.length)[0, 8 - checks.OF_RECORD :]
+        self.vector = heap.aligned(1, 8 - checks.OF_RECORD + self.length)[0, 8 - checks.OF_RECORD :]
         self.spare_vector = np.zeros(self.length)
         self.shares = algebra.doubles(self.spare_vector)
         self.evidence, of = algebra.doubles(self.vector), checks.by_sensor(self.vector)

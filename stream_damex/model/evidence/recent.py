@@ -8,7 +8,7 @@ import numpy as np
 
 from ... import tuning
 from ...ranks import Floats
-from ..kernels import algebra
+from ..kernels import algebra, heap
 
 if TYPE_CHECKING:
     from ..kernels.algebra import Cells
@@ -35,7 +35,7 @@ class Recent:
     """`memory` has a row for each of `ROWS`, and a column for each sensor."""
 
     def __init__(self, sensors: int) -> None:
-        self.memory = algebra.aligned(len(ROWS), sensors)
+        self.memory = heap.aligned(len(ROWS), sensors)
         self.sensors, self.size, self.cells = sensors, self.memory.size, algebra.doubles(self.memory)
         # The last two readings, and two moving averages.
         self.last, self.before = algebra.doubles(self.row("last")), algebra.doubles(self.row("before"))

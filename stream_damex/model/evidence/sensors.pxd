@@ -28,9 +28,12 @@ cdef void _noises(Py_ssize_t d, double* seen, double* step, double* usual, apart
 cdef void _stills(Py_ssize_t d, double* seen, double* step, double* slight, apart still, apart evidence) noexcept
 cdef void _absences(Py_ssize_t d, double* seen, double* met, apart missing, apart evidence) noexcept
 cdef wide follow_relations(Findings found) noexcept
-cdef void _lone(Py_ssize_t d, double* residual, double distance, double share, apart lone, apart size) noexcept
+cdef void _lone(
+    Py_ssize_t d, double* residual, double distance, double share, double* wear, apart lone, apart size, apart drift
+) noexcept
 cdef void _offsets(
     Py_ssize_t d, double* seen, double* leap, double* lone, apart before, apart offset, apart relation
 ) noexcept
+cdef bint wear_is_due(Recent recent) noexcept
 cdef wide follow_wear(Findings found, Relations anchor) noexcept
 cdef void follow_record(Findings found, double statistic, bint smooth) noexcept

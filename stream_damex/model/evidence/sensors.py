@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ..reference.relations import Relations
     from .findings import Findings
     from .habits import Habits
+    from .recent import Recent
 
 PLAIN, AVERAGE_RATE, SLOW_RATE = tuning.PLAIN, tuning.AVERAGE_RATE, tuning.SLOW_RATE
 SQUASH, LARGEST_READING = tuning.SQUASH, tuning.LARGEST_READING
@@ -133,15 +134,25 @@ def _absences(d: int, seen: Cells, met: Cells, missing: Cells, evidence: Cells) 
 def follow_relations(found: Findings) -> None:
     """A residual counts for less when the others are large too: then it is the model that is off."""
     d, lone, recent, residuals = found.sensors, found.spare, found.recent, found.residuals
-    _lone(d, residuals.residual, residuals.distance, 1.0 / max(residuals.present, 1), lone, found.residual)
+    share = 1.0 / max(residuals.present, 1)
+    _lone(d, residuals.residual, residuals.distance, share, recent.wear, lone, found.residual, found.drift)
     _offsets(d, found.seen, found.leap, lone, recent.residual, recent.offset, found.relation)
 
 
-def _lone(d: int, residual: Cells, distance: float, share: float, lone: Cells, size: Cells) -> None:
+def _lone(
+    d: int,
+    residual: Cells,
+    distance: float,
+    share: float,
+    wear: Cells,
+    lone: Cells,
+    size: Cells,
+    drift: Cells,
+) -> None:
     for j in range(d):
         others = max(distance * distance - residual[j] * residual[j] * share, 0.0)  # Its square without it.
         lone[j] = residual[j] / algebra.sqrt(0.7 + others)
-        size[j] = abs(lone[j])
+        size[j], drift[j] = abs(lone[j]), abs(wear[j])
 
 
 def _offsets(
@@ -159,18 +170,17 @@ def _offsets(
         before[j], offset[j], relation[j] = abs(residual), average, min(abs(average), borne_out) * seen[j]
 
 
-def follow_wear(found: Findings, anchor: Relations | None) -> None:
-    recent = found.recent
-    # An alarm is no wear, and must leave no trace of it.
-    if anchor is not None and recent.hold == 0 and algebra.index(recent.age) % WEAR_EVERY == 0:
-        anchor.judge(found.x, found.seen, found.anchored)
-        residual, wear, rate = found.anchored.residual, recent.wear, min(WEAR_EVERY * SLOW_RATE / 4, 1.0)
-        for j in range(found.sensors):
-            # A clipped step, so that a spike leaves no trace.
-            wear[j] += rate * found.seen[j] * min(max(anchor.trust[j] * residual[j] - wear[j], -PLAIN), PLAIN)
-    drift, wear = found.drift, recent.wear
+def wear_is_due(recent: Recent) -> bool:
+    """An alarm is no wear, and must leave no trace of it."""
+    return recent.hold == 0 and algebra.index(recent.age) % WEAR_EVERY == 0
+
+
+def follow_wear(found: Findings, anchor: Relations) -> None:
+    anchor.judge(found.x, found.seen, found.anchored)
+    residual, wear, rate = found.anchored.residual, found.recent.wear, min(WEAR_EVERY * SLOW_RATE / 4, 1.0)
     for j in range(found.sensors):
-        drift[j] = abs(wear[j])
+        # A clipped step, so that a spike leaves no trace.
+        wear[j] += rate * found.seen[j] * min(max(anchor.trust[j] * residual[j] - wear[j], -PLAIN), PLAIN)
 
 
 def follow_record(found: Findings, statistic: float, smooth: bool) -> None:

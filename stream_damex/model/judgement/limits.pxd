@@ -1,7 +1,7 @@
 cimport cython
 
 from ..evidence.findings cimport Findings
-from ..kernels cimport algebra
+from ..kernels cimport algebra, heap
 from ..kernels.algebra cimport apart, wide
 from ..kernels.footprint cimport Footprint
 from ..reference.margins cimport Margins
@@ -24,7 +24,6 @@ cdef class Limits:
     cdef double* per_low
     cdef double* per_relation
     cdef double* per_jump
-    cdef double* per_drift
     cdef double* middle
     cdef double* pins
 
@@ -40,5 +39,4 @@ cdef void _level_shares(
     Py_ssize_t d, double* x, double* seen, double* middle, double* per_high, double* per_low, apart shares
 ) noexcept
 @cython.locals(check=Py_ssize_t)
-cdef void _worst_shares(Py_ssize_t d, double* evidence, double* inverse, apart shares) noexcept
-cdef void _products(Py_ssize_t d, double* first, double* second, apart products) noexcept
+cdef void _worst_shares(Py_ssize_t d, double* evidence, double* inverse, apart shares, apart drifts) noexcept

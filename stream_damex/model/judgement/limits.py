@@ -10,7 +10,7 @@ from ... import tuning
 from ...ranks import Floats
 from ..evidence import checks
 from ..evidence.checks import Check
-from ..kernels import algebra
+from ..kernels import algebra, heap
 from .peaks import Peaks
 from .rules import Ruling
 
@@ -42,17 +42,14 @@ class Limits:
         self.peaks, self.counted, self.gate, self.block = peaks, counted, gate, peaks.block
         self.sensors, self.length = by_sensor.shape[1], memory.shape[1]
         # In one piece, with the sensors' checks aligned as those of `Findings` are.
-        d, room = self.sensors, algebra.aligned(2, _LEAD + self.length + self.sensors)
+        d, room = self.sensors, heap.aligned(2, _LEAD + self.length + self.sensors)
         self.memory, self.by_sensor = room[:, _LEAD : _LEAD + self.length], room[:, _LEAD + self.length :]
         self.memory[:], self.by_sensor[:] = memory, by_sensor
         self.open, self.inverse = algebra.doubles(self.memory[0]), algebra.doubles(self.memory[1])
-        self.per_high, self.per_low, self.per_relation, self.per_jump, self.per_drift = (
-            algebra.skip(self.inverse, OF_RECORD + algebra.index(Check.HIGH) * d),
-            algebra.skip(self.inverse, OF_RECORD + algebra.index(Check.LOW) * d),
-            algebra.skip(self.inverse, OF_RECORD + algebra.index(Check.RELATION) * d),
-            algebra.skip(self.inverse, OF_RECORD + algebra.index(Check.JUMP) * d),
-            algebra.skip(self.inverse, OF_RECORD + algebra.index(Check.DRIFT) * d),
-        )
+        self.per_high = algebra.skip(self.inverse, OF_RECORD + algebra.index(Check.HIGH) * d)
+        self.per_low = algebra.skip(self.inverse, OF_RECORD + algebra.index(Check.LOW) * d)
+        self.per_relation = algebra.skip(self.inverse, OF_RECORD + algebra.index(Check.RELATION) * d)
+        self.per_jump = algebra.skip(self.inverse, OF_RECORD + algebra.index(Check.JUMP) * d)
         self.middle, self.pins = algebra.doubles(self.by_sensor[0]), algebra.doubles(self.by_sensor[1])
 
     def widened(self, more: int) -> Limits:
@@ -70,10 +67,9 @@ class Limits:
         d, spare, evidence, inverse = self.sensors, found.spare, found.evidence, self.inverse
         _discount(d, self.per_jump, found.jump, spare)
         _level_shares(d, found.x, found.seen, self.middle, self.per_high, self.per_low, spare)
-        _worst_shares(d, algebra.skip(evidence, OF_RECORD + 2 * d), self.per_relation, spare)
+        _worst_shares(d, algebra.skip(evidence, OF_RECORD + 2 * d), self.per_relation, spare, found.shares)
         others = max(algebra.largest(spare, d), evidence[0] * inverse[0], evidence[1] * inverse[1])
-        _products(d, found.drift, self.per_drift, spare)
-        drift = algebra.largest(spare, d)
+        drift = algebra.largest(found.shares, d)
         found.strength, found.worn = max(others, drift), drift >= 1 > others
 
     def shares(self, evidence: Floats) -> Floats:
@@ -107,7 +103,7 @@ class Limits:
 
     def close_block(self, margins: Margins, fresh: list[int], records: int, patient: bool) -> None:
         """Noise and stillness are measured in usual steps, so their peaks are void for `fresh` sensors."""
-        peaks = algebra.spare((self.length,))
+        peaks = heap.spare((self.length,))
         cells, reach, highest = algebra.doubles(peaks), margins.reach, self.open
         self.share_out(highest, cells)
         notable = algebra.largest(cells, self.length) >= 1 or len(fresh) > 0 or len(self.peaks) < _SETTLED
@@ -157,15 +153,10 @@ def _level_shares(
         shares[j] = max((x[j] - middle[j]) * per_high[j], (middle[j] - x[j]) * per_low[j]) * seen[j]
 
 
-def _worst_shares(d: int, evidence: Cells, inverse: Cells, shares: Cells) -> None:
-    """Raise each sensor's to those of the seven checks from its relation to its absence."""
+def _worst_shares(d: int, evidence: Cells, inverse: Cells, shares: Cells, drifts: Cells) -> None:
+    """Raise each sensor's to those of the seven checks from `RELATION` to `MISSING`. `DRIFT` follows them."""
     for j in range(d):
         worst = shares[j]
         for check in range(7):
             worst = max(worst, evidence[check * d + j] * inverse[check * d + j])
-        shares[j] = worst
-
-
-def _products(d: int, first: Cells, second: Cells, products: Cells) -> None:
-    for j in range(d):
-        products[j] = first[j] * second[j]
+        shares[j], drifts[j] = worst, evidence[7 * d + j] * inverse[7 * d + j]

@@ -1,6 +1,6 @@
 cimport cython
 
-from ..kernels cimport algebra
+from ..kernels cimport algebra, heap
 from ..reference.margins cimport Margins
 
 cdef double SLACK, DOUBT, PLAIN, LEVEL_MARGIN, RELATION_MARGIN, MOVE_MARGIN, WEAR_MARGIN

@@ -9,7 +9,7 @@ import numpy as np
 from ... import tuning
 from ..evidence import checks
 from ..evidence.checks import Check
-from ..kernels import algebra
+from ..kernels import algebra, heap
 
 if TYPE_CHECKING:
     from ..kernels.algebra import Cells
@@ -51,7 +51,7 @@ class Ruling:
         self.rule(margins, peaks.block)
 
     def summarise(self, past: Peaks, patient: bool) -> None:
-        ordered = np.concatenate([past.exact.T, past.rough.T], out=algebra.spare((self.length, self.blocks)))
+        ordered = np.concatenate([past.exact.T, past.rough.T], out=heap.spare((self.length, self.blocks)))
         levels = ordered[OF_RECORD : OF_RECORD + 2 * self.sensors].copy()
         ordered.sort()
         cells = algebra.doubles(ordered)

@@ -5,10 +5,6 @@
 
 #include <stddef.h>
 #include <stdint.h>
-#ifdef __linux__
-#include <sys/mman.h>
-#include <unistd.h>
-#endif
 
 /* A WIDE function is built for several instruction sets, with all that it calls, and the loader picks one. */
 #if defined(__GNUC__) && !defined(__clang__) && defined(__x86_64__) && defined(__GLIBC__)
@@ -21,13 +17,6 @@
 #endif
 /* Cython has no attributes, so a stage asks for the same with this return type, `algebra.wide`. */
 #define WIDE_VOID WIDE void
-
-/* AddressSanitizer sees an overrun only of memory that is fresh from the allocator, and no larger than asked. */
-#ifdef __SANITIZE_ADDRESS__
-#define LARGEST_KEPT 0
-#else
-#define LARGEST_KEPT (1 << 18)
-#endif
 
 #define LANES 4
 #define CENTRES 8
@@ -60,14 +49,6 @@ typedef union {
     double each[LANES];
 } lanes;
 #define EACH_PACK(p, doubles) for (int p = 0; p < (doubles) / STEP; p++)
-
-static inline void release_cells(double *cells, ptrdiff_t count) {
-#ifdef __linux__
-    uintptr_t page = sysconf(_SC_PAGESIZE);
-    uintptr_t first = ((uintptr_t)cells + page - 1) / page * page, end = (uintptr_t)(cells + count) / page * page;
-    if (first < end) madvise((void *)first, end - first, MADV_DONTNEED);
-#endif
-}
 
 /* Compilers may turn `?:` into a branch, which keeps its loop from the vector registers. */
 static inline double either(int condition, double chosen, double otherwise) {

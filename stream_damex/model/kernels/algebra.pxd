@@ -6,7 +6,6 @@ cdef extern from "algebra.h":
     # An argument that overlaps no other. Without that, a loop over many arrays is not vectorised.
     ctypedef double* apart "double* __restrict"
     const Py_ssize_t PANEL "CENTRES"
-    void release "release_cells"(double* cells, Py_ssize_t count) noexcept
     double either(bint condition, double chosen, double otherwise) noexcept
     double total "sum_of"(const double* values, Py_ssize_t count) noexcept
     double dot "dot_product"(const double* first, const double* second, Py_ssize_t count) noexcept
@@ -18,9 +17,6 @@ cdef extern from "algebra.h":
 cdef void* start_of(array, Py_ssize_t itemsize) except NULL
 cdef double* doubles(array) except NULL
 cdef float* singles(array) except NULL
-cpdef aligned(Py_ssize_t rows, Py_ssize_t columns)
-cpdef spare(shape, kind=*)
-cdef bint read_plain(dict record, tuple names, const double* slots, double* row) noexcept
 cdef void fill_panels(double* panels, const float* centres, Py_ssize_t count, Py_ssize_t size) noexcept
 
 cdef inline double* skip(double* cells, Py_ssize_t count) noexcept:

@@ -9,7 +9,6 @@ A matrix is block-diagonal, and stored as its blocks: `size` rows of `width` ent
 from __future__ import annotations
 
 import math
-import operator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -28,21 +27,6 @@ def doubles(array: NDArray[np.float64]) -> Cells:
 
 def singles(array: NDArray[np.float32]) -> Cells:
     return array.reshape(-1).data  # type: ignore[return-value]
-
-
-def aligned(rows: int, columns: int) -> NDArray[np.float64]:
-    """Zeros. The compiled form starts them on a cache line, which spares wide loads a second one."""
-    return np.zeros((rows, columns))
-
-
-def spare(shape: tuple[int, ...], kind: type[Any] = float) -> NDArray[Any]:
-    """An empty array that will soon be dropped. The compiled form uses a few pieces of memory again and again:
-    in a fleet's heap, the allocator would search long, and find some that is in no cache."""
-    return np.empty(shape, kind)
-
-
-def release(cells: Cells, count: int) -> None:
-    """These hold nothing of value. The compiled form gives their pages back to the system until they do."""
 
 
 def skip(cells: Cells, count: int) -> Cells:
@@ -78,17 +62,6 @@ def copy(target: Cells, source: Cells, count: int) -> None:
 def same(first: Cells, second: Cells, count: int) -> bool:
     """Bit for bit."""
     return first[:count].tobytes() == second[:count].tobytes()
-
-
-def read_plain(record: dict[Any, Any], names: tuple[Any, ...], slots: Cells, row: Cells) -> bool:
-    """Put each value into its slot, if the keys are these very objects in this order and the values are plain
-    numbers. Returns whether they were."""
-    plain = len(record) == len(names) and all(map(operator.is_, record, names))
-    if not (plain and all(isinstance(value, float) for value in record.values())):
-        return False
-    for slot, value in zip(slots, record.values(), strict=True):
-        row[int(slot)] = value
-    return True
 
 
 def total(values: Cells, count: int) -> float:

@@ -1,21 +1,12 @@
 """The compiled form of algebra.py. Nothing here goes through BLAS, whose last bits vary with the machine."""
 
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
-from cpython.dict cimport PyDict_Next
-from cpython.ref cimport Py_REFCNT, PyObject
-from cpython.tuple cimport PyTuple_GET_ITEM
 
 import numpy as np
 
-# These take borrowed references, whose counts need no touching.
-cdef extern from "Python.h":
-    bint PyFloat_Check(PyObject* value) noexcept
-    bint PyLong_CheckExact(PyObject* value) noexcept
-    double PyFloat_AS_DOUBLE(PyObject* value) noexcept
-    long long PyLong_AsLongLongAndOverflow(PyObject* value, int* overflow) noexcept
+from .heap cimport spare
 
 cdef extern from "algebra.h":
-    const Py_ssize_t LARGEST_KEPT
     void add_moments(const double** rows, double* sums, double* products, Py_ssize_t size, Py_ssize_t width) noexcept
     void invert_one "invert"(double* matrix, Py_ssize_t width) noexcept
 
@@ -37,51 +28,6 @@ cdef double* doubles(array) except NULL:
 
 cdef float* singles(array) except NULL:
     return <float*>start_of(array, sizeof(float))
-
-
-cpdef aligned(Py_ssize_t rows, Py_ssize_t columns):
-    cells = np.zeros(rows * columns + 7)
-    return np.ndarray((rows, columns), np.float64, cells, -<size_t>doubles(cells) % 64)
-
-
-cdef list kept = []
-
-
-cpdef spare(shape, kind=float):
-    cdef Py_ssize_t size = 8, length
-    for length in <tuple>shape:
-        size *= length
-    if size > LARGEST_KEPT or not size:
-        return np.empty(shape, kind)
-    for cells in kept:
-        if Py_REFCNT(cells) == 2:  # The list's and this loop's, so no array is using it.
-            return np.ndarray(shape, kind, cells, -<size_t>doubles(cells) % 64)
-    if len(kept) >= 12:
-        return np.empty(shape, kind)
-    kept.append(np.empty(LARGEST_KEPT // 8 + 7))
-    return spare(shape, kind)
-
-
-cdef bint read_plain(dict record, tuple names, const double* slots, double* row) noexcept:
-    cdef Py_ssize_t position = 0, place
-    cdef PyObject* key
-    cdef PyObject* value
-    cdef int overflow = 0
-    if len(record) != len(names):
-        return False
-    for place in range(len(names)):
-        PyDict_Next(record, &position, &key, &value)
-        if key != PyTuple_GET_ITEM(names, place):
-            return False
-        if PyFloat_Check(value):
-            row[<Py_ssize_t>slots[place]] = PyFloat_AS_DOUBLE(value)
-            continue
-        if not PyLong_CheckExact(value):
-            return False
-        row[<Py_ssize_t>slots[place]] = PyLong_AsLongLongAndOverflow(value, &overflow)
-        if overflow:
-            return False
-    return True
 
 
 cdef void fill_panels(double* panels, const float* centres, Py_ssize_t count, Py_ssize_t size) noexcept:

@@ -7,6 +7,7 @@ cdef class Buffers:
     cdef readonly object cells, counts
     cdef object order
     cdef readonly Py_ssize_t room, size, nbytes
+    cdef public long long entered
     cdef Py_ssize_t sensors, bits, stride, pitch
     cdef float* values
     cdef unsigned char* slots

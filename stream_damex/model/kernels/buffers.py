@@ -22,6 +22,8 @@ class Buffers:
 
     def __init__(self, sensors: int, room: int) -> None:
         self.cells, self.room, self.size = np.empty((sensors, room), np.float32), room, 0
+        # How many have ever entered. The next takes this slot, modulo the room.
+        self.entered = 0
         self.counts, self.nbytes = np.zeros(sensors, np.intp), self.cells.nbytes
         self._sorted: list[SortedList[tuple[float, int]]] = [SortedList() for _ in range(sensors)]
 
@@ -29,20 +31,21 @@ class Buffers:
         """With room for at least the slots in use. O(d n)."""
         twin = Buffers(len(self.cells), room)
         twin.cells[:, : self.size], twin.size = self.cells[:, : self.size], self.size
+        twin.entered = self.entered
         twin.counts[:], twin._sorted = self.counts, [buffer.copy() for buffer in self._sorted]
         return twin
 
-    def write(self, first: int, values: NDArray[np.float32]) -> None:
-        """Put m values for each sensor into the slots from `first` on, round the ring. They must leave no gap
-        after those in use. O(d m log n), to which the compiled form adds one quick pass over each buffer."""
-        slots = np.arange(first, first + values.shape[1]) % max(self.room, 1)
+    def write(self, values: NDArray[np.float32], entered: int) -> None:
+        """Put in m values for each sensor, the last of so many to have entered. They must leave no slot out.
+        O(d m log n), to which the compiled form adds a few quick passes over each buffer."""
+        slots = np.arange(entered - values.shape[1], entered) % max(self.room, 1)
         for buffer, own, entering in zip(self._sorted, self.cells, values, strict=True):
             for entry in _entries(own, slots[slots < self.size]):
                 buffer.remove(entry)
             own[slots] = entering
             buffer.update(_entries(own, slots))
         self.counts[:] = [len(buffer) for buffer in self._sorted]
-        self.size = max(self.size, min(first + len(slots), self.room))
+        self.size, self.entered = min(entered, self.room), entered
 
     def length(self, sensor: int) -> int:
         return len(self._sorted[sensor])

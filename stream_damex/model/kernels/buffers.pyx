@@ -9,7 +9,7 @@ from libc.string cimport memcpy
 
 import numpy as np
 
-from . cimport algebra
+from . cimport algebra, heap
 
 cdef extern from "slots.h":
     const Py_ssize_t RUN
@@ -45,7 +45,8 @@ cdef class Buffers:
         cdef Buffers twin = Buffers(self.sensors, room)
         cdef Py_ssize_t sensor, place
         twin.cells[:, : self.size], twin.counts[:], twin.size = self.cells[:, : self.size], self.counts, self.size
-        work = algebra.spare((self.size + 1,), np.uint32)
+        twin.entered = self.entered
+        work = heap.spare((self.size + 1,), np.uint32)
         cdef void* order = address(work)
         for sensor in range(self.sensors):
             if twin.bits < 32:
@@ -57,13 +58,14 @@ cdef class Buffers:
                 store(twin, sensor, <uint32_t*>order)
         return twin
 
-    def write(self, Py_ssize_t first, values):
+    def write(self, values, long long entered):
         cdef Py_ssize_t each = values.shape[1], sensor, length = self.size + each + 2 * RUN
         if not each:
             return
-        if len(values) != self.sensors or each > self.room or not 0 <= first < self.room:
+        if len(values) != self.sensors or each > min(self.room, entered):
             raise ValueError("the values do not fit the buffers")
-        keys, work = algebra.spare((self.sensors, each), np.uint64), algebra.spare((4, length), np.uint32)
+        cdef Py_ssize_t first = (entered - each) % self.room
+        keys, work = heap.spare((self.sensors, each), np.uint64), heap.spare((4, length), np.uint32)
         cdef uint64_t* key = <uint64_t*>address(keys)
         cdef uint32_t* room = <uint32_t*>address(work)
         cdef float* entering = algebra.singles(values)
@@ -76,7 +78,7 @@ cdef class Buffers:
             else:
                 merge(self, sensor, first, each, entering, key, <uint16_t*>room, 2 * length)
             entering, key = entering + each, key + each
-        self.size = max(self.size, min(first + each, self.room))
+        self.size, self.entered = min(entered, self.room), entered
 
     cdef Py_ssize_t length(self, Py_ssize_t sensor) noexcept:
         return self.count[sensor]

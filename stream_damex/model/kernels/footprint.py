@@ -39,7 +39,8 @@ class Footprint:
         """Ask for the footprint itself."""
 
     def plan(self, doses: int, whole: bool) -> None:
-        """Prepare to ask for it in so many doses. Unless `whole`, what was added last is left out."""
+        """Ask for its pages, and prepare to ask for the rest in so many doses. Unless `whole`, those leave
+        out what was added last."""
 
     def dose(self) -> None:
         """Ask for the next part. All at once would be more than a processor can have on order."""

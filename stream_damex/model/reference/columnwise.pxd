@@ -1,6 +1,4 @@
-cimport cython
-
-from ..kernels cimport algebra
+from ..kernels cimport algebra, heap
 from ..kernels.algebra cimport apart, wide
 
 cdef double SQUASH, PLAIN, LARGEST_OFFSET
@@ -12,10 +10,6 @@ cdef void _gather(Py_ssize_t d, float* cells, Py_ssize_t room, double* origin, d
 cdef wide _standardise(
     Py_ssize_t count, Py_ssize_t d, Py_ssize_t size, double* rows, double* mean, double* reach, apart Z
 ) noexcept
-cpdef distances(Z, Py_ssize_t row, nearest)
-cdef wide _approach(Py_ssize_t count, Py_ssize_t size, double* Z, double* point, apart gap, apart least) noexcept
-@cython.locals(shown=Py_ssize_t)
-cpdef tuple recurring(labels, Py_ssize_t count)
 cdef int count_swings(rows, double* mean, double* reach, double* swings) except -1
 cdef wide _follow(
     Py_ssize_t count, Py_ssize_t d, double* rows, double* mean, double* reach,

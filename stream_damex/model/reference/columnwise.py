@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ... import tuning
 from ...ranks import Floats
-from ..kernels import algebra
+from ..kernels import algebra, heap
 
 if TYPE_CHECKING:
     from ..kernels.algebra import Cells
@@ -26,7 +26,7 @@ LARGEST_OFFSET = 1e37
 
 def offsets(rows: Floats, origin: Floats, unit: Floats) -> tuple[NDArray[np.float32], float]:
     """The rows as a window holds them, sensors by rows, and the largest of that, sign aside."""
-    rows, found = np.ascontiguousarray(rows), algebra.spare((len(origin), len(rows)), np.float32)
+    rows, found = np.ascontiguousarray(rows), heap.spare((len(origin), len(rows)), np.float32)
     d, count, work = algebra.index(len(origin)), algebra.index(len(rows)), np.zeros((3, len(origin)))
     cells, out, origins = algebra.doubles(rows), algebra.singles(found), algebra.doubles(origin)
     per_unit, units = algebra.doubles(work), algebra.doubles(unit)
@@ -55,7 +55,7 @@ def gathered(
 ) -> Floats:
     """The readings in every `stride`th slot of a ring of that size, from that one on."""
     d, room = algebra.index(values.shape[0]), algebra.index(values.shape[1])
-    rows, slot = algebra.spare(((size + stride - 1) // stride, d)), first
+    rows, slot = heap.spare(((size + stride - 1) // stride, d)), first
     cells, out = algebra.singles(values), algebra.doubles(rows)
     origins, units = algebra.doubles(origin), algebra.doubles(unit)
     for i in range(len(rows)):
@@ -71,7 +71,7 @@ def _gather(d: int, cells: Cells, room: int, origin: Cells, unit: Cells, row: Ce
 
 def standardised(rows: Floats, mean: Floats, reach: Floats, size: int) -> Floats:
     """Their offsets from the mean times `reach`, clipped, and padded to `size` columns. 0 where missing."""
-    rows, Z = np.ascontiguousarray(rows), algebra.spare((len(rows), size))
+    rows, Z = np.ascontiguousarray(rows), heap.spare((len(rows), size))
     means, reaches = algebra.doubles(mean), algebra.doubles(reach)
     _standardise(len(rows), len(mean), size, algebra.doubles(rows), means, reaches, algebra.doubles(Z))
     return Z
@@ -85,50 +85,6 @@ def _standardise(count: int, d: int, size: int, rows: Cells, mean: Cells, reach:
             Z[i * size + j] = algebra.either(offset == offset, min(max(offset, -plain), plain), 0.0)
         for j in range(d, size):
             Z[i * size + j] = 0.0
-
-
-def distances(Z: Floats, row: int, nearest: Floats) -> None:
-    """Lower each row's entry in `nearest` to its squared distance from that row."""
-    size, gaps = algebra.index(Z.shape[1]), np.empty(Z.shape[1])
-    cells, gap, least = algebra.doubles(Z), algebra.doubles(gaps), algebra.doubles(nearest)
-    _approach(len(Z), size, cells, algebra.skip(cells, row * size), gap, least)
-
-
-def _approach(count: int, size: int, Z: Cells, point: Cells, gap: Cells, least: Cells) -> None:
-    for i in range(count):
-        for j in range(size):
-            gap[j] = Z[i * size + j] - point[j]
-        least[i] = min(least[i], algebra.dot(gap, gap, size))
-
-
-def means(Z: Floats, labels: Floats, count: int) -> Floats:
-    """Of the rows with each of so many labels, for those that any row has."""
-    size, sums, counts = algebra.index(Z.shape[1]), np.zeros((count, Z.shape[1])), np.zeros((count, 1))
-    cells, label = algebra.doubles(Z), algebra.doubles(labels)
-    totals, rows = algebra.doubles(sums), algebra.doubles(counts)
-    for i in range(len(Z)):
-        own = algebra.index(label[i])
-        rows[own] += 1
-        for j in range(size):
-            totals[own * size + j] += cells[i * size + j]
-    found = counts[:, 0] > 0
-    return np.asarray(sums[found] / counts[found])
-
-
-def recurring(labels: Floats, count: int) -> tuple[Floats, Floats]:
-    """For each condition, its number of rows, and 1 if it shows in three quarters of them, which are in order.
-    One that came and went may be a fault, and a model of it says little of the next one that is near it."""
-    rows, found, work = algebra.index(len(labels)), np.zeros((2, count)), np.zeros((count, 4))
-    label, counts, quarters = algebra.doubles(labels), algebra.doubles(found), algebra.doubles(work)
-    for i in range(rows):
-        quarters[4 * algebra.index(label[i]) + 4 * i // rows] += 1
-    for condition in range(count):
-        shown = 0 * rows
-        for i in range(4 * condition, 4 * condition + 4):
-            counts[condition] += quarters[i]
-            shown += quarters[i] * count * 32 > rows
-        counts[count + condition] = 1.0 if shown >= 3 else 0.0
-    return found[0], found[1]
 
 
 def count_swings(rows: Floats, mean: Cells, reach: Cells, swings: Cells) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 from ... import tuning
 from ...ranks import Floats
 from ..kernels import algebra
-from . import columnwise
+from . import clusters, columnwise
 from .margins import Margins
 from .relations import layout
 
@@ -36,11 +36,11 @@ def find(sample: Floats, margins: Margins, size: int) -> Conditions:
         return Conditions(np.empty((0, d)))
     seeds, nearest = [0], np.full(len(Z), np.inf)
     while len(seeds) <= tuning.CONDITIONS:
-        columnwise.distances(Z, seeds[-1], nearest)
+        clusters.distances(Z, seeds[-1], nearest)
         ordered = np.sort(nearest)
         if ordered[len(Z) * 9 // 10] < tuning.TIGHTNESS * varying:
             labels = algebra.labels(Z, Z[seeds].astype(np.float32))
-            kept = np.flatnonzero(columnwise.recurring(labels, len(seeds))[1])
+            kept = np.flatnonzero(clusters.recurring(labels, len(seeds))[1])
             if len(kept) > 1 and np.isin(labels, kept).mean() > 0.9:
                 centres = np.array([np.median(Z[labels == label, :d], axis=0) for label in kept])
                 return Conditions(mean + centres * scale, set_points=True)
@@ -51,5 +51,5 @@ def find(sample: Floats, margins: Margins, size: int) -> Conditions:
     if len(centres) < 2:
         return Conditions(np.empty((0, d)))
     for _ in range(_ROUNDS):
-        centres = columnwise.means(Z, algebra.labels(Z, centres.astype(np.float32)), len(centres))
+        centres = clusters.means(Z, algebra.labels(Z, centres.astype(np.float32)), len(centres))
     return Conditions(mean + centres[:, :d] * scale)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...ranks import Floats
 from ...stability import Members
-from ..kernels import algebra
+from ..kernels import algebra, heap
 
 if TYPE_CHECKING:
     from .window import Window
@@ -32,7 +32,7 @@ class Extremes:
     def __init__(self, window: Window, both_tails: bool, extreme: float) -> None:
         self.window, self.buffers, self.extreme = window, window.buffers, extreme
         self.sensors, self.sides, size = len(window.origin), 1 + both_tails, algebra.index(window.size) + 1
-        self.memory = algebra.spare((4, size))
+        self.memory = heap.spare((4, size))
         # Each slot's row, and each row's radius. Rows count from 1: row 0 takes what is not extreme.
         self.row = algebra.doubles(self.memory)
         self.radius = algebra.skip(self.row, size)
@@ -62,7 +62,7 @@ class Extremes:
     def members(self, least: float) -> Members:
         """Their ranks from `least` up. Columns that are not looked at are not counted. O(d n / least)."""
         each = min(algebra.index(self.buffers.size / max(least, 1.0)) + 2, self.count)
-        table, listed = algebra.spare((self.sensors * self.sides * each + 1, 3)), 0 * each
+        table, listed = heap.spare((self.sensors * self.sides * each + 1, 3)), 0 * each
         cells = algebra.doubles(table)
         for j in range(self.sensors):
             for side in range(self.sides):
@@ -81,7 +81,7 @@ class Extremes:
         O(d n / (epsilon extreme))."""
         size, least, d = self.buffers.size, epsilon * self.extreme, self.sensors
         found, table = np.zeros(self.count + 1), column_keys(2 * int(d))
-        pairs = algebra.spare((1 + self.sides * d * algebra.index(min(self.count, size / least + 2)), 2))
+        pairs = heap.spare((1 + self.sides * d * algebra.index(min(self.count, size / least + 2)), 2))
         keys, members, of_column = algebra.doubles(found), algebra.doubles(pairs), algebra.doubles(table)
         listed = 0 * d
         for j in range(d):

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ... import tuning
 from ...ranks import Floats
 from ..kernels import algebra
-from . import columnwise
+from . import clusters, columnwise
 from .conditions import Conditions
 from .relations import Relations, layout
 
@@ -29,7 +29,7 @@ def fit(sample: Floats, margins: Margins, conditions: Conditions, reach: Floats)
     centres = columnwise.standardised(conditions.centres, mean, reach, size).astype(np.float32)
     count = max(len(centres), 1)
     labels = algebra.labels(Z, centres) if len(centres) else np.zeros(len(Z))
-    counts, own = columnwise.recurring(labels, count)
+    counts, own = clusters.recurring(labels, count)
     gaps = np.zeros(d)
     if margins.gaps and np.isnan(sample).any():
         # Filling gaps with the mean weakens relations, so whole rows are preferred if they are like the rest.
@@ -37,7 +37,7 @@ def fit(sample: Floats, margins: Margins, conditions: Conditions, reach: Floats)
         whole = present[:, reach != 0].all(axis=1)
         if whole.sum() >= max(len(Z) / 4, 4 * width) and _alike(Z, present, whole):
             Z, labels = Z[whole], labels[whole]
-            counts = columnwise.recurring(labels, count)[0]
+            counts = clusters.recurring(labels, count)[0]
         elif not conditions.set_points:
             gaps = 1 - present.mean(axis=0)
 

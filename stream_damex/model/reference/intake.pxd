@@ -1,6 +1,6 @@
 cimport cython
 
-from ..kernels cimport algebra
+from ..kernels cimport algebra, heap
 
 
 @cython.final

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...ranks import Floats
-from ..kernels import algebra
+from ..kernels import algebra, heap
 
 if TYPE_CHECKING:
     from ..kernels.algebra import Cells
@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 class Queue:
     """Rows in order of arrival. In `table`, each has the number of its record before its readings.
 
-    A queue is longest just before its window is full. In a fleet that is so for all at once, and the allocator
-    would keep what they then used. So a queue keeps its table, and releases the part that is not in use.
+    A queue is longest just before its window is full. In a fleet that is so for all at once, and the
+    allocator would keep what they then used. So a queue keeps its table, and releases the part not in use.
     """
 
     def __init__(self, table: Floats) -> None:
@@ -45,14 +45,12 @@ class Queue:
         table = np.empty((room, self.width))
         cells = algebra.doubles(table)
         algebra.copy(cells, self.cells, used)
-        algebra.release(self.cells, used)
+        heap.release(self.cells, used)
         self.table, self.cells, self.room = table, cells, room
         self.release()
 
     def release(self) -> None:
-        algebra.release(
-            algebra.skip(self.cells, self.count * self.width), (self.room - self.count) * self.width
-        )
+        heap.release(algebra.skip(self.cells, self.count * self.width), (self.room - self.count) * self.width)
 
     def holds(self, count: int, stamp: float) -> bool:
         """Whether so many rows came no later than that record."""
@@ -67,7 +65,7 @@ class Queue:
         count, width, d = self.count, self.width, self.width - 1
         while count and self.cells[(count - 1) * width] > stamp:
             count -= 1
-        taken = algebra.spare((count, d))
+        taken = heap.spare((count, d))
         out = algebra.doubles(taken)
         for i in range(count):
             algebra.copy(algebra.skip(out, i * d), algebra.skip(self.cells, i * width + 1), d)

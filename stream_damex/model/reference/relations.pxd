@@ -1,6 +1,6 @@
 cimport cython
 
-from ..kernels cimport algebra, footprint
+from ..kernels cimport algebra, footprint, heap
 from ..kernels.algebra cimport apart, wide
 from ..kernels.footprint cimport Footprint
 

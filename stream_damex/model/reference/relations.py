@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ... import tuning
 from ...ranks import Floats
-from ..kernels import algebra, footprint
+from ..kernels import algebra, footprint, heap
 
 if TYPE_CHECKING:
     from ..kernels.algebra import Cells
@@ -33,7 +33,7 @@ class Residuals:
     """Room for what `Relations.judge` finds, for up to so many sensors."""
 
     def __init__(self, sensors: int, cold: bool = False) -> None:
-        self.memory = algebra.aligned(5, (sensors + sensors // 16 + WIDEST_BLOCK) // 4 * 4)
+        self.memory = heap.aligned(5, (sensors + sensors // 16 + WIDEST_BLOCK) // 4 * 4)
         self.standard = algebra.doubles(self.memory[0])
         # From the centre of the condition, squashed.
         self.deviation = algebra.doubles(self.memory[1])
@@ -74,9 +74,9 @@ class Relations:
         size, models = self.size, self.models
         # In one piece, of which a record needs the start and one matrix.
         self.split = size * (4 + algebra.panelled(self.conditions))
-        self.memory = algebra.aligned(
-            1, self.split + (models * (2 + self.width) + self.conditions) * size // 2
-        )[0]
+        self.memory = heap.aligned(1, self.split + (models * (2 + self.width) + self.conditions) * size // 2)[
+            0
+        ]
         self.mean = algebra.doubles(self.memory)
         self.reach, self.gain = algebra.skip(self.mean, size), algebra.skip(self.mean, 2 * size)
         self.trust, self.panels = algebra.skip(self.mean, 3 * size), algebra.skip(self.mean, 4 * size)

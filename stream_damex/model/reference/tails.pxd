@@ -1,6 +1,6 @@
 cimport cython
 
-from ..kernels cimport algebra
+from ..kernels cimport algebra, heap
 from ..kernels.buffers cimport Buffers
 from . cimport columnwise, extremes
 from .margins cimport Margins

@@ -11,7 +11,7 @@ import numpy as np
 
 from ... import tuning
 from ...ranks import Floats
-from ..kernels import algebra
+from ..kernels import algebra, heap
 from . import columnwise, extremes
 
 if TYPE_CHECKING:
@@ -75,7 +75,7 @@ class Tails:
 
     def set_masses(self) -> None:
         keys, pairs = extremes.Extremes(self.window, self.sides == 2, self.extreme).cones(self.epsilon)
-        ordered, table, rows = keys.copy(), algebra.spare((2, len(keys))), algebra.index(len(keys))
+        ordered, table, rows = keys.copy(), heap.spare((2, len(keys))), algebra.index(len(keys))
         ordered.sort()
         key, known = algebra.doubles(ordered), algebra.doubles(table)
         counts = algebra.skip(known, rows)

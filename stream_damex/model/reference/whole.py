@@ -39,7 +39,7 @@ class Choices:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Reference:
-    """Each change gives a new one. Assets that start from a baseline share its, until their first merge."""
+    """Each change gives a new one. Assets that start from a baseline share one until their first merge."""
 
     settings: Settings
     window: Window
@@ -74,7 +74,7 @@ class Reference:
         return self
 
     def merged(self, rows: Floats) -> Reference:
-        """Unless it is shared, this one is then void."""
+        """Unless it is shared, this one is then behind its window."""
         window = self.window.merged(rows)
         if window.entered >= self.choices.due:
             return self.refitted(window, keep_current=True)
@@ -101,7 +101,7 @@ class Reference:
         return Reference.of(self.settings, self.window.without(list(sensors), since), self.choices)
 
     def refitted(self, window: Window, *, keep_current: bool) -> Reference:
-        """On this window: find the conditions, and choose k and epsilon. The next is due when all of it is new."""
+        """Find the window's conditions, and choose k and epsilon. The next is due when all of it is new."""
         if not window.size:
             return self
         settings, sample, anchor = self.settings, window.rows(_SAMPLE), self.choices.anchor

@@ -23,18 +23,10 @@ class Window:
     of two. So 1e9 plus a small integer keeps its resolution, in half the memory.
     """
 
-    __slots__ = ("buffers", "entered", "limit", "origin", "shared", "size", "unit")
+    __slots__ = ("buffers", "limit", "origin", "shared", "unit")
 
-    def __init__(self, limit: int, buffers: Buffers, origin: Floats, unit: Floats, entered: int) -> None:
-        self.limit, self.buffers, self.size, self.origin, self.unit = (
-            limit,
-            buffers,
-            buffers.size,
-            origin,
-            unit,
-        )
-        # How many rows have ever entered. The next one takes this slot, modulo the limit.
-        self.entered = entered
+    def __init__(self, limit: int, buffers: Buffers, origin: Floats, unit: Floats) -> None:
+        self.limit, self.buffers, self.origin, self.unit = limit, buffers, origin, unit
         # Whether several models refer to it, so that a merge must leave its buffers alone.
         self.shared = False
 
@@ -48,8 +40,17 @@ class Window:
     ) -> Window:
         """O(d n log n)."""
         buffers = Buffers(len(values), _room(values.shape[1], limit))
-        buffers.write(0, np.ascontiguousarray(values))
-        return cls(limit, buffers, origin, unit, entered)
+        buffers.write(np.ascontiguousarray(values), values.shape[1])
+        buffers.entered = entered
+        return cls(limit, buffers, origin, unit)
+
+    @property
+    def entered(self) -> int:
+        return self.buffers.entered
+
+    @property
+    def size(self) -> int:
+        return self.buffers.size
 
     @property
     def values(self) -> NDArray[np.float32]:
@@ -57,8 +58,8 @@ class Window:
         return self.buffers.cells[:, : self.size]
 
     def merged(self, rows: Floats) -> Window:
-        """With m rows in place of the oldest. Unless this window is shared, the new one takes over its
-        buffers, and it is void. O(d n + d m log n)."""
+        """With m rows in place of the oldest. Unless this window is shared, they mostly go into its own
+        buffers, so that it changes too. O(d n + d m log n)."""
         entered, rows = self.entered + len(rows), rows[-self.limit :]
         origin, unit, buffers = self.origin, self.unit, self.buffers
         offsets, farthest = columnwise.offsets(rows, origin, unit)
@@ -72,8 +73,8 @@ class Window:
         size = min(entered, self.limit)
         if self.shared or size > buffers.room:
             buffers = buffers.copy(_room(size, self.limit))
-        buffers.write((entered - len(rows)) % self.limit, offsets)
-        return Window(self.limit, buffers, origin, unit, entered)
+        buffers.write(offsets, entered)
+        return Window(self.limit, buffers, origin, unit)
 
     def widened(self, more: int) -> Window:
         """With more sensors, missing so far."""
