@@ -1,7 +1,7 @@
 """Records a second on one core, beside other detectors, and how the cost grows with window and width.
 
-Every record of 20 correlated sensors is scored and learned, with times, default settings and full windows.
-The timed span includes merges, refits and the explanations of false alarms. Time is the process's CPU time.
+Every record of 20 correlated sensors is scored and learned, with times and default settings, mostly on full
+windows. The timed span includes merges, refits and the explanations of false alarms. Time is CPU time.
 The paths take turns, in many short rounds, so that a machine whose speed varies treats them alike.
 """
 
@@ -38,13 +38,19 @@ Rounds = Iterator[float]
 """Seconds a record, in each round."""
 
 
-def telemetry(records: int, sensors: int = SENSORS, seed: int = 0) -> NDArray[np.float64]:
-    """Three hidden factors, and as much noise of each sensor's own."""
+def telemetry(
+    records: int, sensors: int = SENSORS, seed: int = 0, curved: bool = False
+) -> NDArray[np.float64]:
+    """Three hidden factors, and as much noise of each sensor's own. With `curved` relations, the detector
+    needs a linear model for each of eight conditions, between which these records hop at random."""
     loadings = np.random.default_rng(0).normal(size=(3, sensors)) / np.sqrt(3)
     rng = np.random.default_rng(seed + 1)
     # Not `@`, whose BLAS threads go on spinning into the timed span.
     common = np.einsum("rf,fs->rs", rng.normal(size=(records, 3)), loadings)
-    return np.asarray(common + rng.normal(size=(records, sensors)))
+    X = np.asarray(common + rng.normal(size=(records, sensors)))
+    if curved:
+        X[:, : sensors // 2] += 3 * np.abs(common[:, sensors // 2 :])
+    return X
 
 
 def seconds(work: Callable[..., object], *arguments: Any) -> float:
@@ -100,27 +106,33 @@ def random_cut_forest(timed: int) -> Rounds:
         yield seconds(go, telemetry(timed, seed=seed).tolist()) / timed
 
 
-def in_batches(timed: int, sensors: int = SENSORS, **settings: Any) -> Rounds:
+def in_batches(timed: int, sensors: int = SENSORS, curved: bool = False, **settings: Any) -> Rounds:
     detector = StreamDAMEX(**settings)
     clock = new_clock()
 
     def go(X: NDArray[np.float64]) -> None:
         detector.process_many(X, times=clock(len(X)))
 
-    go(telemetry(detector.window_size + WAITING, sensors))
+    go(telemetry(detector.window_size + WAITING, sensors, curved=curved))
     for seed in count(1):
-        batches = np.array_split(telemetry(timed, sensors, seed), max(timed // BATCH, 1))
+        batches = np.array_split(telemetry(timed, sensors, seed, curved), max(timed // BATCH, 1))
         yield sum(seconds(go, batch) for batch in batches) / timed
 
 
-def in_a_fleet(batches: int) -> Rounds:
+def from_scratch() -> Rounds:
+    for seed in count():
+        X = telemetry(WINDOW + WAITING, seed=seed)
+        yield seconds(StreamDAMEX().process_many, X) / len(X)
+
+
+def in_a_fleet(batches: int, curved: bool = False) -> Rounds:
     fleet, names = Fleet(), [f"asset-{number}" for number in range(ASSETS)]
     for seed, name in enumerate(names):
-        fleet.process_many([name] * (WINDOW + WAITING), telemetry(WINDOW + WAITING, seed=seed))
+        fleet.process_many([name] * (WINDOW + WAITING), telemetry(WINDOW + WAITING, seed=seed, curved=curved))
     rng, clock = np.random.default_rng(0), new_clock()
     for seed in count(ASSETS):
         spent = 0.0
-        for X in np.split(telemetry(batches * BATCH, seed=seed), batches):
+        for X in np.split(telemetry(batches * BATCH, seed=seed, curved=curved), batches):
             assets = [names[i] for i in rng.integers(ASSETS, size=BATCH)]
             spent += seconds(partial(fleet.process_many, times=clock(BATCH)), assets, X)
         yield spent / (batches * BATCH)
@@ -156,6 +168,9 @@ def main() -> None:
             "`score_one` then `learn_one`, on dicts": on_dicts(StreamDAMEX(), 10_000),
             "`process_many`, one asset": in_batches(100_000),
             "`Fleet.process_many`, 1,000 interleaved assets": in_a_fleet(FLEET_BATCHES),
+            "`process_many`, curved relations": in_batches(100_000, curved=True),
+            "`Fleet.process_many`, curved relations": in_a_fleet(FLEET_BATCHES, curved=True),
+            "`process_many`, a new asset's first 5,296 records": from_scratch(),
         },
         rounds,
     )

@@ -138,6 +138,19 @@ def test_the_order_of_visits_changes_no_score(given):
     assert whole.process_many(assets, X, **{name: columns[name] for name in given}).score.tolist() == scores
 
 
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("curved", [False, True])
+def test_conditions_get_models_of_their_own_only_where_one_does_not_serve(engine, curved):
+    rng = np.random.default_rng(0)
+    power = rng.normal(size=(1700, 1))
+    X = power + 0.3 * rng.normal(size=(1700, 12))
+    X[:, :1] += curved * power**2
+    X[rng.random(X.shape) < 0.01] = np.nan
+    detector = StreamDAMEX(1024, engine=engine)
+    detector.process_many(X)
+    assert (len(detector._model.reference.choices.conditions.centres) > 1) == curved
+
+
 def test_the_engines_agree_across_blocks_of_sensors():
     X = healthy(400, 70)
     X[::7, [3, 40, 69]] = np.nan

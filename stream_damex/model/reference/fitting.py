@@ -12,7 +12,7 @@ from ...ranks import Floats
 from ..kernels import algebra
 from . import clusters, columnwise
 from .conditions import Conditions
-from .relations import Relations, layout
+from .relations import Relations, Residuals, layout
 
 if TYPE_CHECKING:
     from .margins import Margins
@@ -46,6 +46,31 @@ def fit(sample: Floats, margins: Margins, conditions: Conditions, reach: Floats)
     frame = _framed(covariances, pooled, margins, reach, gaps, conditions.set_points)
     algebra.invert(covariances)
     return Relations(d, frame, centres, means, covariances, conditions.set_points)
+
+
+def worth_it(sample: Floats, margins: Margins, conditions: Conditions) -> bool:
+    """Whether a model for each condition foretells any sensor better than one for all does, beyond chance.
+    Both are fitted on half of the rows, and tried on the rest."""
+    known, unseen, reach = sample[::2], np.ascontiguousarray(sample[1::2]), margins.row("reach")
+    gains = _surprises(fit(known, margins, Conditions(conditions.centres[:0]), reach), unseen)
+    gains -= _surprises(fit(known, margins, conditions, reach), unseen)
+    return bool((gains.sum(axis=0) > np.sqrt((gains * gains).sum(axis=0))).any())
+
+
+def _surprises(relations: Relations, rows: Floats) -> Floats:
+    """Minus the log of each reading's density given the others, up to a constant. 0 where it is missing."""
+    d, found, room = relations.sensors, np.empty((2, *rows.shape)), Residuals(relations.sensors)
+    cells, squares, spreads = algebra.doubles(rows), algebra.doubles(found[0]), algebra.doubles(found[1])
+    for i in range(len(rows)):
+        x, seen = algebra.skip(squares, i * d), algebra.skip(spreads, i * d)
+        for j in range(d):
+            seen[j] = 1.0 if cells[i * d + j] == cells[i * d + j] else 0.0
+            x[j] = cells[i * d + j] if seen[j] != 0 else relations.mean[j]
+        relations.judge(x, seen, room)
+        for j in range(d):
+            x[j] = room.residual[j] * room.residual[j] * seen[j]
+            seen[j] = room.weight[j] if seen[j] != 0 else 1.0
+    return np.asarray(np.minimum(found[0], tuning.SQUASH**2) / 2 + np.log(found[1]))
 
 
 def _alike(Z: Floats, present: NDArray[np.bool_], whole: NDArray[np.bool_]) -> bool:

@@ -113,6 +113,9 @@ class Reference:
         if anchor is None and window.size == window.limit:
             # A counter leaves any reference behind, and that is no wear.
             anchor = fitting.fit(sample, own, found, own.row("reach") * ~margins.counters(sample))
+        # Wear shows sooner against many models, so the anchor has them in any case.
+        if len(found.centres) and not found.set_points and not fitting.worth_it(sample, own, found):
+            found = Conditions(found.centres[:0])
         due = window.entered + window.size
         if window.entered < 2 * window.limit:
             due = min(due, window.limit) if window.size < window.limit else window.entered + window.limit // 2
