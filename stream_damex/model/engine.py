@@ -146,7 +146,7 @@ class Engine:
         self.relations.chart(footprint)
         if self.telling:
             footprint.add(self.tails)
-        footprint.add(self.queue)
+        self.queue.chart(footprint)
         footprint.add(self.habits)
         footprint.add_cells(self.habits.step, 8 * self.habits.sensors)
         self.limits.chart(footprint)

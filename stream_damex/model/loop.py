@@ -179,7 +179,7 @@ class Loop:
             if asset.gate.pressure >= engine.patience > 0:
                 changes.accept(asset, found, row, events)
         asset.records += 1
-        if algebra.index(found.recent.age) % LOOK_EVERY == 0 and asset.changes:
+        if asset.changed and algebra.index(found.recent.age) % LOOK_EVERY == 0:
             changes.watch(asset, found, frozen)
         engine.revision += 1
         if found.recent is not asset.recent:

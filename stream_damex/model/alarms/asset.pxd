@@ -6,8 +6,6 @@ from ..evidence.recent cimport Recent
 from ..judgement.gate cimport Gate
 from ..kernels.footprint cimport Footprint
 
-cdef Py_ssize_t CHART_EVERY
-
 
 @cython.final
 cdef class Asset:
@@ -17,11 +15,10 @@ cdef class Asset:
     cdef public Recent recent
     cdef public Gate gate
     cdef public list changes, verdicts
-    cdef public bint attention
+    cdef public bint changed, attention
     cdef Columns columns
     cdef object given, known
     cdef Footprint footprint
-    cdef Py_ssize_t charted
 
     cdef void chart(self) noexcept
     cpdef int meet(self, Engine engine) except -1

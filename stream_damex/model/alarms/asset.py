@@ -14,8 +14,6 @@ if TYPE_CHECKING:
     from ..engine import Engine
     from .records import Change, Verdict
 
-CHART_EVERY = 64
-
 
 class Asset:
     def __init__(self, name: Hashable, engine: Engine) -> None:
@@ -26,14 +24,13 @@ class Asset:
         self.episode: Any = None
         self.changes: list[Change] = []
         self.verdicts: list[Verdict] = []
-        # Whether one of the changes has had no answer.
-        self.attention = False
+        # Whether it has any changes, and whether one of them has had no answer.
+        self.changed = self.attention = False
         # How the columns of its last batch matched the model's sensors, and the two tuples of names.
         self.columns: Any = None
         self.given: object = None
         self.known: object = None
-        # The memory that its records touch, and how many of them it had when that was last noted.
-        self.footprint, self.charted = Footprint(), -CHART_EVERY
+        self.footprint = Footprint()
 
     def fork(self, name: Hashable, engine: Engine) -> Asset:
         """A new asset on a fork of this one's model, with the same short memory and verdicts."""
@@ -46,15 +43,14 @@ class Asset:
         return twin
 
     def chart(self) -> None:
-        """Bring the footprint up to date, if it may have fallen behind."""
-        if self.records >= self.charted + CHART_EVERY:
-            footprint, self.charted = self.footprint, self.records
-            footprint.clear()
-            footprint.add(self)
-            footprint.add(self.gate)
-            footprint.add(self.recent)
-            footprint.add_cells(self.recent.cells, self.recent.size)
-            self.engine.chart(footprint)
+        """Note the memory that its next records will touch."""
+        footprint = self.footprint
+        footprint.clear()
+        footprint.add(self)
+        footprint.add(self.gate)
+        footprint.add(self.recent)
+        footprint.add_cells(self.recent.cells, self.recent.size)
+        self.engine.chart(footprint)
 
     def meet(self, engine: Engine) -> int:
         """Fit to the model's sensors. The past under another model, as in another regime, is void."""

@@ -97,6 +97,7 @@ def forget(change: Change) -> None:
 
 
 def mark(asset: Asset) -> None:
+    asset.changed = bool(asset.changes)
     asset.attention = False in [change.answered for change in asset.changes]
 
 

@@ -1,6 +1,7 @@
 cimport cython
 
 from ..kernels cimport algebra, heap
+from ..kernels.footprint cimport Footprint
 
 
 @cython.final
@@ -12,6 +13,7 @@ cdef class Queue:
     cdef double* cells
     cdef object table
 
+    cdef void chart(self, Footprint footprint) noexcept
     cdef int push(self, double* row, double stamp) except -1
     cdef grow(self)
     cdef void release(self) noexcept

@@ -11,6 +11,7 @@ from ..kernels import algebra, heap
 
 if TYPE_CHECKING:
     from ..kernels.algebra import Cells
+    from ..kernels.footprint import Footprint
 
 
 class Queue:
@@ -29,6 +30,10 @@ class Queue:
 
     def waiting(self) -> Floats:
         return self.table[: self.count]
+
+    def chart(self, footprint: Footprint) -> None:
+        footprint.add(self)
+        footprint.add_cells(algebra.skip(self.cells, self.count * self.width), 2 * self.width)
 
     def push(self, row: Cells, stamp: float) -> int:
         """O(d), amortised."""

@@ -45,7 +45,7 @@ class Residuals:
         self.scratch = np.empty(min(layout(sensors)[0], WIDEST_BLOCK) ** 2)
         self.solved = algebra.doubles(self.scratch)
         self.condition = self.present = 0
-        # Whether the matrix is likely to be in no cache.
+        # Whether the relations are likely to be in no cache.
         self.cold = cold
         # The mean absolute deviation, which sees many sensors slightly off, and the Mahalanobis distance.
         self.breadth = self.distance = 0.0
@@ -118,6 +118,8 @@ class Relations:
         """`x` is finite, and `seen` 1 or 0 by whether the sensor was read. O(d) for each block's width."""
         d, size, squash = self.sensors, self.size, SQUASH
         z, deviation, weight = out.standard, out.deviation, out.weight
+        if out.cold:
+            footprint.fetch_cells(self.mean, self.split + self.models * size)
         _standardise(d, x, self.mean, self.reach, z, weight)
         for j in range(size - d):
             weight[d + j] = deviation[d + j] = 0.0
