@@ -43,5 +43,5 @@ def load(name: str | None) -> Any:
     problem = "the compiled engine is not built: install a C compiler and reinstall stream-damex"
     if name == "compiled":
         raise ValueError(problem)
-    warnings.warn(f"{problem}. The portable engine is a hundred times slower.", stacklevel=3)
+    warnings.warn(f"{problem}. The portable engine is hundreds of times slower.", stacklevel=3)
     return load("portable")
