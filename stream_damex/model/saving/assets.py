@@ -57,7 +57,7 @@ def load(saved: two.Asset, engines: Sequence[Engine]) -> Asset:
     gate.peaks = arrays.get("gate.peaks", checks.length(d)) if "gate.peaks" in arrays else None
     gate.rows = Queue(arrays.get("gate.rows", None, 1 + d)) if "gate.rows" in arrays else None
     if episode := saved.episode:
-        asset.episode = Episode(episode.first, episode.last, episode.quiet, _load_explanation(episode.peak))
+        asset.episode = _episode(episode, _load_explanation(episode.peak))
     asset.changes = [_load_change(change, engines) for change in saved.changes]
     asset.verdicts = list(map(load_verdict, saved.verdicts))
     changes.mark(asset)
@@ -72,8 +72,13 @@ def upgrade(saved: one.Asset, engine: Engine) -> Asset:
     if old := saved.episode:
         sensors = [two.Blame(*fields, math.nan) for fields in old.sensors]
         peak = _load_explanation(two.Explanation(old.score, sensors, old.cone, old.mass, old.s_n, old.window))
-        asset.episode = Episode(old.first, old.last, old.quiet, peak)
+        asset.episode = _episode(old, peak)
     return asset
+
+
+def _episode(saved: one.Episode | two.Episode, peak: Explanation) -> Episode:
+    require(all(0 <= count < 2**53 for count in (saved.first, saved.last, saved.quiet)))
+    return Episode(saved.first, saved.last, saved.quiet, peak)
 
 
 def save_verdict(verdict: Verdict) -> two.Verdict:
