@@ -1,6 +1,7 @@
 """Scores are the same bits however a stream is fed, and saved state opens or says why not."""
 
 import copy
+import gzip
 import pickle
 from itertools import pairwise
 from pathlib import Path
@@ -193,3 +194,10 @@ def test_assets_that_start_from_a_baseline_do_not_each_save_it():
     other.load(0, fleet.dump(0, whole=False), origin=fleet.clone())
     copies = (other, Fleet.from_bytes(fleet.to_bytes()), pickle.loads(pickle.dumps(fleet)), fleet)
     assert len({each.process_many([0] * 1000, X[3000:]).score.tobytes() for each in copies}) == 1
+
+
+def test_an_asset_that_was_saved_without_its_baseline_of_format_1_opens():
+    fleet = Fleet.from_bytes(gzip.decompress((FIXTURES / "linear-1.damex.gz").read_bytes()))
+    saved = (FIXTURES / "asset-of-linear-2.damex").read_bytes()
+    fleet.load("a", saved)
+    assert fleet.dump("a", whole=False) == saved

@@ -122,6 +122,10 @@ class Reference:
         choices = Choices(chosen.k, chosen.epsilon, found, due, anchor)
         return Reference._fitted(settings, window, choices, sample, own)
 
+    def all_conditions(self) -> Conditions:
+        """Those of the window, whether or not they are worth their models."""
+        return conditions.find(self.window.rows(_SAMPLE), self.margins, self.window.size)
+
     def stability(self, window: Window, keep_current: bool) -> stability.Stability:
         settings, size = self.settings, window.size
         # The more sensors, the more rows are extreme in one of them by chance.

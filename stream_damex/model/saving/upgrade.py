@@ -2,6 +2,8 @@
 
 Its window, queue, k and epsilon carry over. It kept no peaks by block, so these are estimated from the
 window, on the high side: the upgrade must raise no alarm. Records replace the estimates as they come.
+
+What it gives must never change: assets that were saved without an upgraded baseline know that by its digest.
 """
 
 from __future__ import annotations
@@ -42,6 +44,8 @@ def engine(saved: one.Model) -> Engine:
     if len(rows):
         model.start_over(rows)
     choices = replace(model.reference.choices, k=saved.k, epsilon=saved.epsilon)
+    if len(rows) and saved.settings.find_regimes:
+        choices = replace(choices, conditions=model.reference.all_conditions())
     model.refer_to(Reference.of(saved.settings, model.reference.window, choices))
     model.records, memory = records, model.habits.memory
     memory[2] = periods
