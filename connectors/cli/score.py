@@ -34,8 +34,8 @@ def score(
     from stream_damex.profile import starting_sensors
 
     from ..files import read
+    from ..files.output.scores import ScoreWriter
     from ..files.saved import SavedRun, check_target
-    from ..files.scores import ScoreWriter
 
     settings = flags.settings(baseline=baseline, frozen=frozen, alarm_rate=alarm_rate)
     config = settings.input

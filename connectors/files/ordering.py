@@ -17,12 +17,12 @@ import pyarrow as pa
 from ..errors import UserError
 from ..reading.input_config import InputConfig
 from ..wording import printable
-from .clock import EARLIEST_DATE, Clock, Dates
-from .formats import open_table
-from .inputs import Input
+from .containers.inputs import Input
+from .conversion.clock import EARLIEST_DATE, Clock, Dates
+from .formats.detection import open_table
 from .notes import Notes
-from .scores import COLUMNS
-from .survey import survey
+from .output.scores import COLUMNS
+from .roles.survey import survey
 
 
 class _Look(NamedTuple):

@@ -16,18 +16,18 @@ from ..errors import UserError
 from ..reading.input_config import InputConfig
 from ..records import Records
 from ..wording import counted, printable
-from . import description
-from .clock import Clock, Dates
-from .converter import Converter
-from .formats import open_table
-from .inputs import Input, asset_names, find_inputs
+from .containers.inputs import Input, asset_names, find_inputs
+from .conversion.clock import Clock, Dates
+from .conversion.converter import Converter
+from .formats.detection import open_table
 from .long.pool import Pool
+from .long.sorting import in_time_order
 from .memory import Memory, Sequencing
 from .notes import Notes
 from .ordering import arrange
-from .progress import progress_bar
-from .sorting import in_time_order
-from .survey import Plan, survey
+from .output import description
+from .output.progress import progress_bar
+from .roles.survey import Plan, survey
 
 
 def _to_stderr(note: str) -> None:

@@ -1,7 +1,7 @@
 """Which columns are the time, the asset and the sensors. Files and messages share these rules.
 
 They go by name alone, since a message has no neighbours to compare with. A file has, and
-`files.survey` adds what its first rows show.
+`files.roles` adds what its first rows show.
 """
 
 from __future__ import annotations

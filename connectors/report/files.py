@@ -18,8 +18,8 @@ from stream_damex import Fleet
 from ..config import Settings
 from ..errors import UserError
 from ..files import read
+from ..files.containers.source import Source
 from ..files.notes import Notes
-from ..files.source import Source
 from ..reading.input_config import InputConfig
 from ..records import Records
 from ..wording import listing, printable

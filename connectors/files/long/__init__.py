@@ -1,1 +1,1 @@
-"""Long tables, with one reading a row: telling one, naming its series, and joining them into records."""
+"""Long tables, with one reading a row: naming their series, sorting them, and joining them into records."""

@@ -12,8 +12,8 @@ from ...errors import UserError
 from ...reading import columns, incidental
 from ...reading.input_config import InputConfig
 from ...wording import counted, listing
-from ..quality import bad_codes
-from .form import LongForm
+from ..roles.long_form import LongForm
+from ..roles.quality import bad_codes
 from .series import Series, name_series
 
 

@@ -15,12 +15,12 @@ from numpy.typing import NDArray
 from ...errors import UserError
 from ...reading.input_config import InputConfig
 from ...records import MAX_CELLS, Records
-from ..converter import Converter
-from ..sorting import Sorter
+from ..conversion.converter import Converter
+from ..roles.long_form import LongForm
 from .catalogue import Catalogue
-from .form import LongForm
 from .joining import choose_interval, records_of
 from .series import Series
+from .sorting import Sorter
 
 _ROWS = 250_000
 """At a time. The first so many are the evidence for the series and the interval."""

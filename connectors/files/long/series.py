@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...reading import columns
-from ..table import FIELD, MEASUREMENT
-from .form import LongForm, is_name_like, may_name_sensors, squeezed
+from ..formats.table import FIELD, MEASUREMENT
+from ..roles.long_form import LongForm, is_name_like, may_name_sensors, squeezed
 
 # A state, such as a mode, changes now and then. The name of one of two series changes at every other reading.
 _SIDE_BY_SIDE = 0.2

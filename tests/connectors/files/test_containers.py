@@ -117,7 +117,7 @@ def test_each_folder_can_be_an_asset():
 @pytest.mark.parametrize("key", ["asset", "site"])
 @pytest.mark.parametrize("stored_bytes", [0, 10**6], ids=["on disk", "in memory"])
 def test_a_partitioned_table_is_one_table_in_time_order(key, stored_bytes, monkeypatch):
-    monkeypatch.setattr("stream_damex.connectors.files.sorting._STORED_BYTES", stored_bytes)
+    monkeypatch.setattr("stream_damex.connectors.files.long.sorting._STORED_BYTES", stored_bytes)
     files = {
         f"year=2025/{key}=P%201/part-0.parquet": as_parquet(time=[4, 1], x=[4.0, 1.0]),
         f"year=2025/{key}=P%201/part-1.parquet": as_parquet(time=[3], x=[3], late=[9]),

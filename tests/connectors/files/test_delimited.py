@@ -130,8 +130,8 @@ def test_the_records_are_those_of_the_clean_file(name):
 @pytest.mark.parametrize("name", SAME)
 def test_where_blocks_end_changes_nothing(name, monkeypatch):
     expected = rows(*load(SAME[name])[0])
-    monkeypatch.setattr("stream_damex.connectors.files.source.BLOCK_BYTES", 701)
-    monkeypatch.setattr("stream_damex.connectors.files.delimited._HEAD_BYTES", 1400)
+    monkeypatch.setattr("stream_damex.connectors.files.containers.source.BLOCK_BYTES", 701)
+    monkeypatch.setattr("stream_damex.connectors.files.formats.delimited._HEAD_BYTES", 1400)
     assert rows(*load(SAME[name])[0]) == expected
 
 

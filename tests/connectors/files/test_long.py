@@ -180,7 +180,7 @@ def test_sorting_on_disk_and_in_small_batches_changes_nothing(options, monkeypat
         export("time,device,metric,value,phase,label", "{t},{a},{s},{v},run,0", PUMPS) + ",P1,flow,1,run,1\n"
     )
     batches, _ = load(data, ["label"], **options)
-    monkeypatch.setattr("stream_damex.connectors.files.sorting._STORED_BYTES", 0)
+    monkeypatch.setattr("stream_damex.connectors.files.long.sorting._STORED_BYTES", 0)
     monkeypatch.setattr("stream_damex.connectors.files.long.pool._ROWS", 25)
     monkeypatch.setattr("stream_damex.connectors.files.long.pool.MAX_CELLS", 7)
     again, _ = load(data, ["label"], **options)

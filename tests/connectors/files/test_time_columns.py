@@ -1,7 +1,7 @@
 import numpy as np
 import pyarrow as pa
 import pytest
-from stream_damex.connectors.files.time_columns import read_times
+from stream_damex.connectors.files.conversion.time_columns import read_times
 from stream_damex.connectors.reading.times import TimeReader
 
 

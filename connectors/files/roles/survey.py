@@ -9,17 +9,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..errors import UserError
-from ..reading import columns, incidental
-from ..reading.input_config import InputConfig
-from ..reading.units import convert
-from ..reading.values import NumberReader
-from ..wording import listing
-from . import quality, roles
-from .long.form import LongForm, could_be_long, name_column, recognise, recognise_unnamed
+from ...errors import UserError
+from ...reading import columns, incidental
+from ...reading.input_config import InputConfig
+from ...reading.units import convert
+from ...reading.values import NumberReader
+from ...wording import listing
+from ..formats.table import FIELD, TIME, VALUE, Table
+from . import keys, quality
+from .keys import Profiles
+from .long_form import LongForm, could_be_long, name_column, recognise, recognise_unnamed
 from .profile import Profile
-from .roles import Profiles
-from .table import FIELD, TIME, VALUE, Table
 
 _CELLS_FOR_A_HABIT = 5
 
@@ -57,14 +57,14 @@ def survey(table: Table, config: InputConfig, carry: Collection[str], units: dic
         name: Profile(name, cells, reader) for name, cells in table.sample.items() if name not in carry
     }
     free = {name: profile for name, profile in profiles.items() if columns.is_free(name, config)}
-    time = config.time_columns or roles.find_time(free, config)
+    time = config.time_columns or keys.find_time(free, config)
     if plan := _long_plan(table, profiles, free, time, config):
         return plan
 
     asset = _asset(table, free, config, is_long=False)
     time, rising = _rising(table, profiles, free, time, asset, config)
     if not asset and time and not config.asset_name:
-        asset = roles.evident_asset(free, [table.sample[name] for name in time], time, table.named, config)
+        asset = keys.evident_asset(free, [table.sample[name] for name in time], time, table.named, config)
     if not time and (config.hold or config.interval is not None):
         raise UserError("joining and holding readings needs a time, and none was found; give --time")
     if not any(columns.matches(name, config.sensors or "*") for name in table.sample):
@@ -145,7 +145,7 @@ def _asset(table: Table, free: Profiles, config: InputConfig, is_long: bool) -> 
         return config.asset
     likely = table.likely_asset
     is_free = likely in free and not (is_long and likely == name_column(free, config))
-    return roles.named_asset(free, config, is_long) or (likely if is_free else None)
+    return keys.named_asset(free, config, is_long) or (likely if is_free else None)
 
 
 def _rising(
@@ -158,7 +158,7 @@ def _rising(
 ) -> tuple[tuple[str, ...], dict[str, str]]:
     """The time, which is a rising column if there was none, and all that rise within each of `series`."""
     rows = len(next(iter(table.sample.values())))
-    codes = roles.codes_of(profiles[series]) if series in profiles else np.zeros(rows, np.intp)
+    codes = keys.codes_of(profiles[series]) if series in profiles else np.zeros(rows, np.intp)
     leading = [] if time else list(profiles)[: 1 if table.named else 2]
     others = {name: profile for name, profile in free.items() if name not in (*time, series, config.group)}
     rising = {
@@ -166,10 +166,10 @@ def _rising(
         for name, p in others.items()
         if (why := p.counts_or_times(codes, name in leading, table.named, not time))
     }
-    time = time or roles.likeliest_clock(free, rising)
+    time = time or keys.likeliest_clock(free, rising)
     if time and time[0] in profiles:
-        rising |= dict.fromkeys(roles.copies_of(profiles[time[0]], others), columns.TIME)
-        rising |= dict.fromkeys(roles.fractions_of_seconds(profiles, time), columns.TIME)
+        rising |= dict.fromkeys(keys.copies_of(profiles[time[0]], others), columns.TIME)
+        rising |= dict.fromkeys(keys.fractions_of_seconds(profiles, time), columns.TIME)
     return time, rising
 
 

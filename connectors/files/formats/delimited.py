@@ -10,13 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from ..errors import UserError
-from ..reading.input_config import InputConfig
-from ..reading.values import MISSING
-from ..records import MAX_CELLS
-from .cells import SPACES, VALUES, is_comment, kind, split, trimmed
+from ...errors import UserError
+from ...reading.input_config import InputConfig
+from ...reading.values import MISSING
+from ...records import MAX_CELLS
+from ..cells import SPACES, VALUES, is_comment, kind, split, trimmed
+from ..notes import Notes
 from .dialect import sniff
-from .notes import Notes
 from .table import SAMPLE_ROWS, Table
 
 _NULLS = sorted({"NaN", *MISSING, *(word.upper() for word in MISSING)})

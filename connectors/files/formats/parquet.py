@@ -11,11 +11,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import parquet
 
-from ..errors import UserError
-from ..reading.input_config import InputConfig
-from ..reading.times import UNITS
-from ..records import MAX_CELLS
-from .source import Source
+from ...errors import UserError
+from ...reading.input_config import InputConfig
+from ...reading.times import UNITS
+from ...records import MAX_CELLS
+from ..containers.source import Source
 from .table import COLUMNS_PER_SENSOR, SAMPLE_ROWS, Table, unique
 
 MAGIC = b"PAR1"

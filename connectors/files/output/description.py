@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 
-from ..reading import columns
-from ..reading.input_config import InputConfig
-from ..wording import counted, listing
-from .long.catalogue import Catalogue
-from .survey import Plan
+from ...reading import columns
+from ...reading.input_config import InputConfig
+from ...wording import counted, listing
+from ..long.catalogue import Catalogue
+from ..roles.survey import Plan
 
 _LISTED_SENSORS = 100
 

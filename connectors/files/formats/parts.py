@@ -9,13 +9,13 @@ from itertools import chain, groupby
 
 import pyarrow as pa
 
-from ..errors import UserError
-from ..reading import columns
-from ..reading.input_config import InputConfig
-from .cells import Kind, kind
+from ...errors import UserError
+from ...reading import columns
+from ...reading.input_config import InputConfig
+from ..cells import Kind, kind
+from ..containers.inputs import Input
+from ..notes import Notes
 from .delimited import Delimited
-from .inputs import Input
-from .notes import Notes
 from .table import NoRows, Table, completed
 
 FLUX_HEADER = re.compile(rb'(?m)^"*[,;\t]?"?result"?[,;\t]"?table"?[,;\t].*_time.*\n')

@@ -14,9 +14,9 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO
 
-from ..errors import UserError
-from ..reading.input_config import InputConfig
-from .notes import Notes
+from ...errors import UserError
+from ...reading.input_config import InputConfig
+from ..notes import Notes
 
 BLOCK_BYTES = 4 * 2**20
 

@@ -15,12 +15,12 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import ArrayLike
 
-from ..errors import UserError
-from ..reading import columns, incidental
-from ..reading.input_config import InputConfig
-from ..wording import listing
-from .notes import Notes
-from .source import Source
+from ...errors import UserError
+from ...reading import columns, incidental
+from ...reading.input_config import InputConfig
+from ...wording import listing
+from ..containers.source import Source
+from ..notes import Notes
 from .table import FIELD, TIME, VALUE, Table
 
 Messages = tuple[str, ArrayLike, dict[str, ArrayLike]]

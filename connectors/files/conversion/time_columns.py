@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ..reading.times import TimeReader, join_date_and_time
-from ..records import Timestamp
+from ...reading.times import TimeReader, join_date_and_time
+from ...records import Timestamp
 
 Times = tuple[list[Timestamp], NDArray[np.float64]]
 

@@ -12,8 +12,8 @@ import pyarrow.compute as pc
 
 from stream_damex import Event, Result
 
-from ..records import Records, Timestamp
-from ..wording import printable
+from ...records import Records, Timestamp
+from ...wording import printable
 
 COLUMNS = ("asset", "timestamp", "score", "alarm", "ready", "row", "event", "episode", "sensors", "summary")
 """What a file of scores is known by. `attention` follows them, except in older files."""

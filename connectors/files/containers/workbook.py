@@ -11,7 +11,7 @@ from typing import IO
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum
 
-from ..errors import UserError
+from ...errors import UserError
 
 
 def sheet_names(opener: Callable[[], IO[bytes]]) -> list[str]:

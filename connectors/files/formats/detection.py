@@ -9,17 +9,17 @@ from itertools import chain
 
 import msgspec
 
-from ..errors import UserError
-from ..reading.input_config import InputConfig
-from ..reading.line_protocol import is_line_protocol
+from ...errors import UserError
+from ...reading.input_config import InputConfig
+from ...reading.line_protocol import is_line_protocol
+from ..containers.inputs import Input
+from ..containers.source import Source
+from ..notes import Notes
 from . import flight_logs, parts
 from .delimited import Delimited
-from .inputs import Input
 from .jsonlines import JsonLines, is_json
-from .notes import Notes
 from .parquet import MAGIC, Parquet
 from .points import Points
-from .source import Source
 from .table import NoRows, Table
 
 _DECODE = "decode it with its DBC file, as `cantools decode` or asammdf do, and save the signals as CSV"

@@ -10,12 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ..reading.input_config import InputConfig
-from ..reading.units import convert
-from ..reading.values import MISSING, NumberReader, name_of
-from .cells import quantity
-from .notes import Notes
-from .survey import Plan
+from ...reading.input_config import InputConfig
+from ...reading.units import convert
+from ...reading.values import MISSING, NumberReader, name_of
+from ..cells import quantity
+from ..notes import Notes
+from ..roles.survey import Plan
 
 
 class NumberColumns:

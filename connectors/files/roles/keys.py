@@ -9,10 +9,10 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from ..reading import columns
-from ..reading.input_config import InputConfig
-from ..reading.times import TimeReader, join_date_and_time
-from .cells import is_unit
+from ...reading import columns
+from ...reading.input_config import InputConfig
+from ...reading.times import TimeReader, join_date_and_time
+from ..cells import is_unit
 from .profile import Profile
 
 Profiles = dict[str, Profile]

@@ -9,13 +9,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ..reading import columns
-from ..reading.time_names import has_time_unit, origin_in
-from ..reading.times import CLOCK, COMPACT_CLOCK, DAY_FRACTION, DOTTED_CLOCK
-from ..reading.units import ONES, base_of, convert
-from ..reading.values import NumberReader, decimal_mark, name_of
-from .cells import Kind, kind, quantity
-from .clock import EARLIEST_EPOCH, are_serial_days, compact_format
+from ...reading import columns
+from ...reading.time_names import has_time_unit, origin_in
+from ...reading.times import CLOCK, COMPACT_CLOCK, DAY_FRACTION, DOTTED_CLOCK
+from ...reading.units import ONES, base_of, convert
+from ...reading.values import NumberReader, decimal_mark, name_of
+from ..cells import Kind, kind, quantity
+from .numeric_dates import EARLIEST_EPOCH, are_serial_days, compact_format
 
 # Fewer rows than this can rise evenly by chance.
 _ROWS_FOR_A_PATTERN = 20

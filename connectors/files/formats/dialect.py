@@ -8,10 +8,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from statistics import median_low
 
-from ..errors import UserError
-from ..reading import columns
-from ..reading.input_config import InputConfig
-from .cells import SPACES, VALUES, Kind, is_comment, is_unit, kind, split, trimmed
+from ...errors import UserError
+from ...reading import columns
+from ...reading.input_config import InputConfig
+from ..cells import SPACES, VALUES, Kind, is_comment, is_unit, kind, split, trimmed
 from .header import Head, mismatch
 from .table import COLUMNS_PER_SENSOR, unique
 

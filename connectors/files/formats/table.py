@@ -8,7 +8,7 @@ from types import MappingProxyType
 
 import pyarrow as pa
 
-from ..errors import UserError
+from ...errors import UserError
 
 SAMPLE_ROWS = 1000
 # Left-out columns cost time and memory too, so a file may have only this many for each sensor allowed.

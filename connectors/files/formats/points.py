@@ -7,11 +7,11 @@ from itertools import chain
 
 import pyarrow as pa
 
-from ..errors import UserError
-from ..reading.documents import Refused
-from ..reading.input_config import InputConfig
-from ..reading.line_protocol import parse_point
-from .notes import Notes
+from ...errors import UserError
+from ...reading.documents import Refused
+from ...reading.input_config import InputConfig
+from ...reading.line_protocol import parse_point
+from ..notes import Notes
 from .table import COLUMNS_PER_SENSOR, FIELD, MEASUREMENT, SAMPLE_ROWS, TIME, VALUE, Table, completed
 
 

@@ -8,13 +8,13 @@ from itertools import chain, islice
 
 import pyarrow as pa
 
-from ..errors import UserError
-from ..reading import columns, incidental
-from ..reading.documents import Flat, Refused, check_name, flatten, is_flat, parse_json
-from ..reading.input_config import InputConfig
-from ..records import MAX_CELLS
-from .notes import Notes
-from .source import BLOCK_BYTES
+from ...errors import UserError
+from ...reading import columns, incidental
+from ...reading.documents import Flat, Refused, check_name, flatten, is_flat, parse_json
+from ...reading.input_config import InputConfig
+from ...records import MAX_CELLS
+from ..containers.source import BLOCK_BYTES
+from ..notes import Notes
 from .table import COLUMNS_PER_SENSOR, SAMPLE_ROWS, Table
 
 _START = re.compile(rb'(?:\s*+(?:#|//)[^\n]*+)*+\s*+(?:\[\s*+)?\{\s*+["}]')

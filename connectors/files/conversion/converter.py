@@ -11,18 +11,18 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from ..errors import UserError
-from ..reading import columns, incidental
-from ..reading.input_config import InputConfig
-from ..reading.values import name_of
-from ..records import Records
+from ...errors import UserError
+from ...reading import columns, incidental
+from ...reading.input_config import InputConfig
+from ...reading.values import name_of
+from ...records import Records
+from ..formats.table import FIELD
+from ..notes import Notes
+from ..roles.long_form import LongForm
+from ..roles.quality import bad_codes
+from ..roles.survey import Plan
 from .clock import Clock
-from .long.form import LongForm
-from .notes import Notes
 from .numbers import NumberColumns, encode
-from .quality import bad_codes
-from .survey import Plan
-from .table import FIELD
 from .time_columns import Times
 
 _FALLS_LOOKED_AT = 100

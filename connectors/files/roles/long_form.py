@@ -10,10 +10,10 @@ from statistics import mode
 from ...errors import UserError
 from ...reading import columns, incidental
 from ...reading.input_config import InputConfig
-from .. import quality
 from ..cells import is_unit
-from ..profile import Profile
-from ..table import FIELD, MEASUREMENT, VALUE
+from ..formats.table import FIELD, MEASUREMENT, VALUE
+from . import quality
+from .profile import Profile
 
 _TYPES = r"(int|integer|float|double|real|long|bigint|num|numeric|number|bool|boolean|dbl|analog|digital)"
 _VALUE = re.compile(

@@ -6,9 +6,9 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
-from ..errors import UserError
-from ..reading import columns
-from ..wording import listing
+from ...errors import UserError
+from ...reading import columns
+from ...wording import listing
 
 _SURE = re.compile(
     r"(opc|data|tag|value)?(quality|qual|qualit\u00e4t|integrity)(code|detail|flag|status)?|statuscode"

@@ -14,8 +14,8 @@ from pathlib import Path, PurePath, PurePosixPath
 from typing import IO
 from urllib.parse import unquote
 
-from ..errors import UserError
-from ..wording import listing, printable
+from ...errors import UserError
+from ...wording import listing, printable
 from . import workbook
 from .source import UNPACKING_ERRORS
 

@@ -10,10 +10,10 @@ from itertools import takewhile
 from statistics import median
 from typing import TYPE_CHECKING
 
-from ..errors import UserError
-from ..reading import columns
-from ..reading.times import CLOCK
-from .cells import SPACES, VALUES, Kind, is_unit, kind, trimmed
+from ...errors import UserError
+from ...reading import columns
+from ...reading.times import CLOCK
+from ..cells import SPACES, VALUES, Kind, is_unit, kind, trimmed
 
 if TYPE_CHECKING:
     from .dialect import Dialect

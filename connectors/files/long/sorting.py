@@ -11,8 +11,8 @@ import msgspec
 import numpy as np
 import pyarrow as pa
 
-from ..errors import UserError
-from ..records import MAX_CELLS, Records
+from ...errors import UserError
+from ...records import MAX_CELLS, Records
 
 _MEMORY = "256MB"
 _STORED_BYTES = 2**23

@@ -1,0 +1,1 @@
+"""From paths to bytes: folders, archives, workbooks, compression and encodings."""

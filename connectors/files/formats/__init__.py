@@ -1,0 +1,1 @@
+"""From bytes to a `Table` of named columns, with one module for each format."""

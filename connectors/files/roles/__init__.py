@@ -1,0 +1,1 @@
+"""Decides what each column is, from its name and its first rows."""
