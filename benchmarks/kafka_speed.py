@@ -27,7 +27,7 @@ from confluent_kafka import Producer, TopicPartition
 from kafka_payloads import FIELDS, PAYLOADS, Load, records, running_registry
 from kafka_site import Site, new_site, run_command, running_broker, wait_for
 from protocol import print_header, print_row
-from stream_damex.connectors.kafka.clients import send
+from stream_damex.connectors.kafka.cluster.sending import send
 from stream_damex.connectors.reading.times import TimeReader
 
 from stream_damex import StreamDAMEX

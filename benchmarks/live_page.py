@@ -23,7 +23,7 @@ import msgspec
 import numpy as np
 
 sys.path += [str(Path(__file__).parents[1]), str(Path(__file__).parents[1] / "tests")]
-from stream_damex.connectors.kafka.clients import send
+from stream_damex.connectors.kafka.cluster.sending import send
 from support.broker import free_port, running_broker
 from support.browser import chromium, watching
 from support.pages import alarm, get, score

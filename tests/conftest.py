@@ -47,4 +47,4 @@ def site(broker, tmp_path) -> Iterator[object]:
 @pytest.fixture
 def unsaved(monkeypatch: pytest.MonkeyPatch) -> None:
     """Workers stop without their last snapshots, as after a crash, so that the next one has to replay."""
-    monkeypatch.setattr("stream_damex.connectors.kafka.service._FAREWELL_SECONDS", 0)
+    monkeypatch.setattr("stream_damex.connectors.kafka.worker.service._FAREWELL_SECONDS", 0)

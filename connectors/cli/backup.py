@@ -19,7 +19,7 @@ def export(
 ) -> None:
     """Save the models of `run` to a file. Workers may be running or stopped."""
     from ..files.saved import check_target
-    from ..kafka.backup import export_models
+    from ..kafka.commands.backup import export_models
 
     check_target(file, "export", [])
     saved = export_models(group_settings(config, bootstrap_servers, input_topic, group))
@@ -36,7 +36,7 @@ def import_(
 ) -> None:
     """Give `run` the models of a saved fleet, in place of any that it has for those assets."""
     from ..files.saved import SavedRun
-    from ..kafka.backup import import_models
+    from ..kafka.commands.backup import import_models
 
     settings, saved = group_settings(config, bootstrap_servers, input_topic, group), SavedRun.read(file)
     if not len(saved.fleet):

@@ -26,7 +26,7 @@ def notify(
     """
     stop = stop_on_signals()
 
-    from ..kafka.clients import secrets
+    from ..kafka.cluster.clients import secrets
     from ..logs import start_logging
 
     with needing("notify"):

@@ -13,9 +13,9 @@ def recover(
     config: Config = None,
 ) -> None:
     """Let `run` go on past lost input or damaged state, keeping its models, and list what is lost."""
-    from ..kafka import recovery
+    from ..kafka.commands.recover import recover
 
-    losses = recovery.recover(group_settings(config, bootstrap_servers, input_topic, group))
+    losses = recover(group_settings(config, bootstrap_servers, input_topic, group))
     for line in losses:
         typer.echo(printable(line))
     typer.echo(

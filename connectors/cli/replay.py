@@ -16,7 +16,7 @@ def replay(
 ) -> None:
     """Send files to a Kafka topic, one JSON message per record, keyed by asset."""
     from ..files import read
-    from ..kafka.replay import send_records
+    from ..kafka.commands.replay import send_records
 
     settings = flags.settings(bootstrap_servers=bootstrap_servers, input_topic=input_topic)
     sent = send_records(settings, read(files, settings.input))

@@ -13,7 +13,7 @@ def resend(
     config: Config = None,
 ) -> None:
     """Send the dead letters to the input topic again, each once, after their cause has been mended."""
-    from ..kafka.resend import resend
+    from ..kafka.commands.resend import resend
 
     settings = group_settings(config, bootstrap_servers, input_topic, group)
     sent, cut = resend(settings)

@@ -25,7 +25,7 @@ def reset(
     if bool(asset) == everything:
         raise UserError("say what to reset: either --asset NAME or --all")
 
-    from ..kafka.resets import request_reset
+    from ..kafka.commands.reset import request_reset
 
     done = request_reset(group_settings(config, bootstrap_servers, input_topic, group), asset or None)
     what = ", ".join(map(repr, asset)) if asset else "every asset"

@@ -35,8 +35,8 @@ def run(
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
 
-    from ..kafka.clients import secrets
-    from ..kafka.service import serve
+    from ..kafka.cluster.clients import secrets
+    from ..kafka.worker.service import serve
     from ..logs import start_logging
 
     settings = InputFlags(config).settings(

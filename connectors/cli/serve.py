@@ -28,7 +28,7 @@ def serve(
     """Show the report live from the topics of `run`, and take operators' verdicts, until stopped."""
     stop = stop_on_signals()
 
-    from ..kafka.clients import secrets
+    from ..kafka.cluster.clients import secrets
     from ..logs import log, start_logging
 
     with needing("serve"):

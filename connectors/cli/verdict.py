@@ -10,7 +10,7 @@ from ..wording import listing, printable
 from .kafka_options import BootstrapServers, Config, ConsumerGroup, InputTopic, group_settings
 
 if TYPE_CHECKING:
-    from ..kafka.requests import Answer
+    from ..kafka.messages.control import Answer
 
 
 def verdict(
@@ -44,7 +44,7 @@ def verdict(
     if state:
         owner, applied = _in_file(state, asset, int(episode), given, everywhere), True
     else:
-        from ..kafka.verdicts import give_verdict
+        from ..kafka.commands.verdict import give_verdict
 
         settings = group_settings(config, bootstrap_servers, input_topic, group)
         owner, applied = give_verdict(settings, episode, asset, given, everywhere)

@@ -10,8 +10,8 @@ from itertools import count
 import msgspec
 from rich.console import Console
 
-from ..kafka.replay import send_records
-from ..kafka.service import serve
+from ..kafka.commands.replay import send_records
+from ..kafka.worker.service import serve
 from ..live.server import serve_page
 from ..metrics import Metrics
 from ..records import Records

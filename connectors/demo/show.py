@@ -19,10 +19,11 @@ from stream_damex import StreamDAMEX
 
 from ..config import Settings
 from ..kafka.cluster import Cluster
-from ..kafka.outputs import Alarm, Score
-from ..kafka.replay import send_records
-from ..kafka.service import serve
-from ..kafka.tail import decoded
+from ..kafka.commands.replay import send_records
+from ..kafka.messages.alarms import Alarm
+from ..kafka.messages.decoding import decoded
+from ..kafka.messages.scores import Score
+from ..kafka.worker.service import serve
 from ..metrics import Metrics
 from ..records import Records
 from ..report.page import check_output, write_page

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from ..kafka.outputs import Alarm, Score
+from ..kafka.messages.alarms import Alarm
+from ..kafka.messages.scores import Score
 from .aircraft import START, STEP_SECONDS, Fault
 
 

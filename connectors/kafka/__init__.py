@@ -1,11 +1,11 @@
-"""The Kafka service. docs/running.md says what it promises; these modules say how.
+"""The Kafka service. docs/running.md says what it promises, and these folders say how.
 
-The cluster     `clients`, `msk`, `topics`, `cluster`, `rights`
-The messages    `state` (the state topic), `requests` (the resets topic), `outputs`, `alarms`, `dead_letters`
-One partition   `restore` builds a `scorer`, minding `gaps` and any `upgrade`. That turns messages into an
-                outbox with its `models`, which keep to a `ledger`, a `schedule` of snapshots and what was
-                `announced`. Its `task` carries out `orders`, and takes part in any `handover` of models.
-The worker      `service` is the main loop. It reads the `intake`, and has `commit` write the outboxes at a
-                `pace`, while `background` waits on the cluster. `watchdog` and `reporting` look on.
-The commands    `resets`, `verdicts`, `recovery`, `backup`, `resend`, `replay`, `snapshots`, `tail`
+Each imports only those above it.
+
+cluster/    Clients, topics, and the loops that fetch and send.
+messages/   What each topic holds.
+partition/  What one input partition's messages, and the operator's requests, do to its models.
+restoring/  Reading the stored state, and rebuilding a partition from it.
+worker/     The main loop of `stream-damex run`, and its commits.
+commands/   The operator's other commands.
 """

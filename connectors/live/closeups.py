@@ -13,7 +13,7 @@ from stream_damex import profile
 
 from ..errors import UserError
 from ..kafka.cluster import Cancelled, Cluster
-from ..kafka.restore import read_fleet
+from ..kafka.restoring.stored import read_fleet
 from ..payloads import RegistryUnavailable
 from ..records import Records
 from ..report import details

@@ -15,9 +15,9 @@ from starlette.responses import Response
 from starlette.routing import Route
 
 from ..errors import UserError
-from ..kafka.alarms import Alarm
 from ..kafka.cluster import Cluster
-from ..kafka.verdicts import send_verdict
+from ..kafka.commands.verdict import send_verdict
+from ..kafka.messages.alarms import Alarm
 from ..logs import log
 from ..report import details, overview, page
 from ..report.closeup import Closeup

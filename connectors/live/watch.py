@@ -14,7 +14,7 @@ from typing import TypeVar
 from confluent_kafka import Message
 
 from ..kafka.cluster import Cluster
-from ..kafka.tail import Tail
+from ..kafka.cluster.tail import Tail
 from ..payloads import RegistryUnavailable
 from ..report.intake import InputReader, Intake
 from ..report.peers import compare

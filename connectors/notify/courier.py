@@ -12,10 +12,11 @@ from confluent_kafka import OFFSET_BEGINNING, KafkaException, TopicPartition
 
 from ..config import Settings
 from ..errors import UserError
-from ..kafka.clients import TIMEOUT, Clients, raise_if_permanent, reason
 from ..kafka.cluster import Cluster, Topics
-from ..kafka.outputs import Alarm
-from ..kafka.tail import Tail, decoded
+from ..kafka.cluster.clients import TIMEOUT, Clients, raise_if_permanent, reason
+from ..kafka.cluster.tail import Tail
+from ..kafka.messages.alarms import Alarm
+from ..kafka.messages.decoding import decoded
 from ..logs import Warnings, log
 from ..wording import counted
 from .notices import Notice

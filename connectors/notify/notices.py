@@ -9,7 +9,7 @@ from typing import Literal
 
 import msgspec
 
-from ..kafka.outputs import Alarm
+from ..kafka.messages.alarms import Alarm
 from ..wording import counted, printable
 
 # In a storm, the rest give only their asset and id.

@@ -6,7 +6,7 @@ import hashlib
 import time
 from datetime import UTC, datetime
 
-from ..kafka.tail import Tail, written
+from ..kafka.cluster.tail import Tail, written
 from .notices import Silent
 
 _BATCH = 20_000

@@ -22,7 +22,7 @@ from .closeup import Closeup
 from .trace import EPISODE_SPANS, NUMBER, SECONDS, VALUE, Points, Trace
 
 if TYPE_CHECKING:
-    from ..kafka.outputs import Alarm
+    from ..kafka.messages.alarms import Alarm
 
 Positions = NDArray[np.int64]
 

@@ -15,9 +15,11 @@ from numpy.typing import NDArray
 
 from ..config import Settings
 from ..kafka.cluster import Topics
-from ..kafka.outputs import Alarm, Score
-from ..kafka.tail import decoded, written
-from ..kafka.verdicts import Verdicts
+from ..kafka.cluster.tail import written
+from ..kafka.messages.alarms import Alarm
+from ..kafka.messages.decoding import decoded
+from ..kafka.messages.scores import Score
+from ..kafka.messages.verdict_status import Verdicts
 from ..payloads import Decoder
 from ..reading.sequencing import Sequencer
 from ..reading.times import UNITS, TimeReader

@@ -16,7 +16,7 @@ from stream_damex import Fleet
 from ..config import Settings
 from ..errors import UserError
 from ..kafka.cluster import Cluster
-from ..kafka.restore import read_fleet
+from ..kafka.restoring.stored import read_fleet
 from ..payloads import RegistryUnavailable
 from .intake import InputReader, Intake
 from .run import Run

@@ -3,7 +3,8 @@ import re
 import numpy as np
 from stream_damex.connectors.cli import app
 from stream_damex.connectors.demo import aircraft, show, tally
-from stream_damex.connectors.kafka.outputs import Alarm, Blamed, Score
+from stream_damex.connectors.kafka.messages.alarms import Alarm, Blamed
+from stream_damex.connectors.kafka.messages.scores import Score
 from support.browser import contents
 from typer.testing import CliRunner
 

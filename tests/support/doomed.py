@@ -5,15 +5,16 @@ import signal
 import sys
 
 from stream_damex.connectors.cli import main
-from stream_damex.connectors.kafka import commit
-from stream_damex.connectors.kafka.scorer import Scorer
+from stream_damex.connectors.kafka.cluster import sending
+from stream_damex.connectors.kafka.partition.scorer import Scorer
+from stream_damex.connectors.kafka.worker import commit
 
 
 def die(*_) -> None:
     os.kill(os.getpid(), signal.SIGKILL)
 
 
-def send_until_a_chunk_is_written(producer, topic, value, key, send=commit.send, **options) -> None:
+def send_until_a_chunk_is_written(producer, topic, value, key, send=sending.send, **options) -> None:
     send(producer, topic, value, key, **options)
     if topic.endswith(".state") and key.startswith(b"chunk/") and value:
         producer.flush(10)
@@ -28,7 +29,7 @@ def leave_open(_, producer) -> None:
 if __name__ == "__main__":
     moment = sys.argv.pop(1)
     if moment == "snapshot":
-        commit.send = send_until_a_chunk_is_written
+        sending.send = send_until_a_chunk_is_written
     elif moment == "restore":
         Scorer.replay = Scorer.resume = die
     elif moment == "transaction":

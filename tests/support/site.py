@@ -30,9 +30,9 @@ from confluent_kafka.admin import (
     NewTopic,
 )
 from stream_damex.connectors.config import Settings, load_settings
-from stream_damex.connectors.kafka.clients import send
-from stream_damex.connectors.kafka.service import serve
-from stream_damex.connectors.kafka.topics import Topics
+from stream_damex.connectors.kafka.cluster import Topics
+from stream_damex.connectors.kafka.cluster.sending import send
+from stream_damex.connectors.kafka.worker.service import serve
 from stream_damex.connectors.metrics import Metrics
 
 from .telemetry import Outcome

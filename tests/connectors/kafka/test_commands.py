@@ -7,9 +7,7 @@ import socket
 import pytest
 from stream_damex.connectors.config import load_settings
 from stream_damex.connectors.errors import UserError
-from stream_damex.connectors.kafka import clients
-from stream_damex.connectors.kafka.cluster import Cluster
-from stream_damex.connectors.kafka.topics import Topics
+from stream_damex.connectors.kafka.cluster import Cluster, Topics, admin
 from support.site import run_command
 from support.telemetry import Telemetry
 
@@ -68,7 +66,7 @@ def refusing():
 
 
 def test_an_unreachable_broker_is_one_line_with_the_cause(refusing, monkeypatch, capfd):
-    monkeypatch.setattr(clients, "CONNECT_SECONDS", 1)
+    monkeypatch.setattr(admin, "CONNECT_SECONDS", 1)
     with pytest.raises(UserError, match=r"cannot reach Kafka at 127.0.0.1.*refused"):
         Cluster(load_settings(None, refusing))
     assert capfd.readouterr().err == ""

@@ -2,7 +2,7 @@
 
 import time
 
-from stream_damex.connectors.kafka.resend import resend
+from stream_damex.connectors.kafka.commands.resend import resend
 from support.site import run_command, wait_for
 from support.telemetry import Telemetry
 

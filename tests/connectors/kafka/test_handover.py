@@ -4,8 +4,8 @@ import pytest
 from confluent_kafka import Producer
 from stream_damex.connectors.errors import UserError
 from stream_damex.connectors.files.saved import SavedRun
-from stream_damex.connectors.kafka.backup import export_models, import_models
-from stream_damex.connectors.kafka.resets import request_reset
+from stream_damex.connectors.kafka.commands.backup import export_models, import_models
+from stream_damex.connectors.kafka.commands.reset import request_reset
 from stream_damex.connectors.logs import log
 from support.site import Site, metric, run_command
 from support.telemetry import Telemetry, assert_episodes_are_whole

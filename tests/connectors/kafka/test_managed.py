@@ -15,7 +15,7 @@ from confluent_kafka.admin import (
     ResourceType,
 )
 from stream_damex.connectors.errors import UserError
-from stream_damex.connectors.kafka import topics
+from stream_damex.connectors.kafka.cluster import topics
 from support.site import wait_for
 from support.telemetry import Telemetry
 

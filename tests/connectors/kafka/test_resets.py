@@ -2,7 +2,7 @@
 
 import pytest
 from stream_damex.connectors.errors import UserError
-from stream_damex.connectors.kafka.resets import request_reset
+from stream_damex.connectors.kafka.commands.reset import request_reset
 from support.site import run_command
 from support.telemetry import Telemetry, assert_episodes_are_whole
 

@@ -5,7 +5,9 @@ import threading
 
 import pytest
 from confluent_kafka import KafkaError, KafkaException
-from stream_damex.connectors.kafka import commit, state
+from stream_damex.connectors.kafka.cluster import sending
+from stream_damex.connectors.kafka.messages import state
+from stream_damex.connectors.kafka.worker import commit
 from support.site import wait_for
 from support.telemetry import Telemetry, assert_episodes_are_whole
 
@@ -103,9 +105,9 @@ def test_a_commit_with_an_unknown_outcome_neither_loses_nor_repeats(site, monkey
 def test_a_failed_commit_is_written_again_without_a_restore(site, monkeypatch, abortable):
     send_state, telemetry = commit.Committer._send_state, Telemetry.simulate(2000)
 
-    def fail_once(_, producer, outboxes):
+    def fail_once(_, sender, outboxes):
         monkeypatch.setattr(commit.Committer, "_send_state", send_state)
-        producer.flush()
+        sender.producer.flush()
         raise KafkaException(KafkaError(KafkaError.ILLEGAL_GENERATION, txn_requires_abort=abortable))
 
     with site.worker() as metrics:
@@ -118,7 +120,7 @@ def test_a_failed_commit_is_written_again_without_a_restore(site, monkeypatch, a
 
 
 def test_at_least_once_repeats_but_does_not_lose_when_a_commit_is_cut_short(site, monkeypatch):
-    telemetry, send = Telemetry.simulate(3000), commit.send
+    telemetry, send = Telemetry.simulate(3000), sending.send
 
     def die_before_the_checkpoint(producer, topic, value, key, **options):
         if key == b"checkpoint" and state.StoredState([(key, value)]).checkpoint().position not in before:
@@ -129,7 +131,7 @@ def test_at_least_once_repeats_but_does_not_lose_when_a_commit_is_cut_short(site
     site.run(telemetry.messages(0, 1000), guarantee="at-least-once")
     before = site.committed()
     with pytest.raises(SystemExit), site.worker(guarantee="at-least-once"), monkeypatch.context() as patch:
-        patch.setattr(commit, "send", die_before_the_checkpoint)
+        patch.setattr(sending, "send", die_before_the_checkpoint)
         site.send(telemetry.messages(1000, 2000))
         site.drain()
     site.run(telemetry.messages(2000), guarantee="at-least-once")

@@ -6,10 +6,11 @@ import random
 import pytest
 from confluent_kafka import Message
 from stream_damex.connectors.config import load_settings
-from stream_damex.connectors.kafka import ledger, state
-from stream_damex.connectors.kafka.schedule import Mark, Schedule
-from stream_damex.connectors.kafka.scorer import Scorer
-from stream_damex.connectors.kafka.topics import Layout
+from stream_damex.connectors.kafka.cluster.topics import Layout
+from stream_damex.connectors.kafka.messages import state
+from stream_damex.connectors.kafka.partition import admission
+from stream_damex.connectors.kafka.partition.schedule import Mark, Schedule
+from stream_damex.connectors.kafka.partition.scorer import Scorer
 from stream_damex.connectors.logs import log
 from support.telemetry import Telemetry
 
@@ -56,12 +57,12 @@ def test_an_asset_cannot_gather_ever_more_sensors():
 
 
 def test_an_asset_cannot_gather_ever_more_regimes():
-    records = [{"a": 1, "phase": f"p{index}"} for index in [*range(ledger.MAX_REGIMES + 1), 0]]
-    assert refusals(records, input={"regime": "phase"}) == {ledger.MAX_REGIMES: "too_many_regimes"}
+    records = [{"a": 1, "phase": f"p{index}"} for index in [*range(admission.MAX_REGIMES + 1), 0]]
+    assert refusals(records, input={"regime": "phase"}) == {admission.MAX_REGIMES: "too_many_regimes"}
 
 
 def test_a_group_cannot_gather_ever_more_assets(monkeypatch):
-    monkeypatch.setattr(ledger, "MAX_GROUP_ASSETS", 2)
+    monkeypatch.setattr(admission, "MAX_GROUP_ASSETS", 2)
     records = [{"a": 1, "tail": tail, "type": "c172"} for tail in "xyzx"]
     assert refusals(records, input={"asset": "tail", "group": "type"}) == {2: "too_many_assets"}
 

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from confluent_kafka import Producer
 from river.datasets import Shuttle
-from stream_damex.connectors.kafka import service
-from stream_damex.connectors.kafka.restore import read_fleet
-from stream_damex.connectors.kafka.scorer import Scorer
+from stream_damex.connectors.kafka.partition.scorer import Scorer
+from stream_damex.connectors.kafka.restoring.stored import read_fleet
+from stream_damex.connectors.kafka.worker import service
 from stream_damex.connectors.payloads import Decoder, RegistryUnavailable
 from support.broker import free_port
 from support.site import Site, wait_for

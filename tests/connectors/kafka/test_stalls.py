@@ -4,11 +4,11 @@ import time
 
 from confluent_kafka import KafkaError, KafkaException
 from stream_damex.connectors import metrics as health
-from stream_damex.connectors.kafka import commit, intake, watchdog
-from stream_damex.connectors.kafka.outputs import Outbox
-from stream_damex.connectors.kafka.pace import Pace
-from stream_damex.connectors.kafka.requests import Requests
-from stream_damex.connectors.kafka.state import StoredState
+from stream_damex.connectors.kafka.messages.control import ControlReader
+from stream_damex.connectors.kafka.messages.state import StoredState
+from stream_damex.connectors.kafka.partition.outbox import Outbox
+from stream_damex.connectors.kafka.worker import commit, intake, watchdog
+from stream_damex.connectors.kafka.worker.pace import Pace
 from support.site import metric, wait_for
 from support.telemetry import Telemetry
 
@@ -56,7 +56,7 @@ def test_a_restore_that_cannot_read_the_resets_topic_is_lag_and_fails_the_health
         site.drain()
         with monkeypatch.context() as patch:
             patch.setattr(health, "_STUCK_SECONDS", 1)
-            patch.setattr(Requests, "refresh", no_leader)
+            patch.setattr(ControlReader, "refresh", no_leader)
             patch.setattr(commit.ExactlyOnce, "_write", in_doubt)
             site.send(TELEMETRY.messages(0, 1000))
             wait_for(lambda: metric(metrics, "restoring") == site.partitions, "the restores")

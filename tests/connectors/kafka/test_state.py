@@ -4,8 +4,8 @@ import json
 from pathlib import Path
 
 import pytest
-from stream_damex.connectors.kafka import state
-from stream_damex.connectors.kafka.state import Checkpoint, Head, OffsetNote, Snapshot, StoredState
+from stream_damex.connectors.kafka.messages import state
+from stream_damex.connectors.kafka.messages.state import Checkpoint, Head, OffsetNote, Snapshot, StoredState
 
 # The model's and the sequencer's bytes are opaque here: they have formats, and tests, of their own.
 SNAPSHOT = Snapshot(b"model", b"sequencer", ["EGT", "RPM"], ["N172/Ä"], [None])

@@ -4,9 +4,9 @@ from functools import partial
 
 import pytest
 from stream_damex.connectors.errors import UserError
-from stream_damex.connectors.kafka import state
-from stream_damex.connectors.kafka.recovery import recover
-from stream_damex.connectors.kafka.resets import request_reset
+from stream_damex.connectors.kafka.commands.recover import recover
+from stream_damex.connectors.kafka.commands.reset import request_reset
+from stream_damex.connectors.kafka.messages import state
 from support.site import run_command
 from support.telemetry import Telemetry
 

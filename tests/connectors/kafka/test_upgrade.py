@@ -8,7 +8,7 @@ from pathlib import Path
 import msgspec
 import pytest
 from confluent_kafka import TopicCollection, TopicPartition
-from stream_damex.connectors.kafka.verdicts import give_verdict
+from stream_damex.connectors.kafka.commands.verdict import give_verdict
 from support import format_2
 from support.site import Site
 from support.upgrade import ASSETS, END, FAULTS, KILLED, MODEL, NAMES, fleet_with

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from stream_damex.connectors.errors import UserError
 from stream_damex.connectors.files.saved import SavedRun
-from stream_damex.connectors.kafka.backup import export_models, import_models
-from stream_damex.connectors.kafka.verdicts import Verdicts, give_verdict
+from stream_damex.connectors.kafka.commands.backup import export_models, import_models
+from stream_damex.connectors.kafka.commands.verdict import give_verdict
+from stream_damex.connectors.kafka.messages.verdict_status import Verdicts
 from support.site import Site, run_command
 from support.telemetry import Telemetry, assert_episodes_are_whole
 

@@ -1,0 +1,10 @@
+"""Talking to the brokers. Nothing here knows what the messages mean.
+
+`cluster` asks about one group's `topics`, through `clients` and `admin`. `fetching` and `sending` move
+messages, and `tail` follows a topic. `msk` signs in to Amazon MSK, and `rights` names a missing ACL.
+"""
+
+from .cluster import Cancelled, Cluster
+from .topics import Topics
+
+__all__ = ["Cancelled", "Cluster", "Topics"]

@@ -1,0 +1,92 @@
+"""Producing messages, and learning whether they arrived."""
+
+from contextlib import suppress
+from typing import Any, Literal, NoReturn
+
+from confluent_kafka import KafkaError, KafkaException, Message, Producer
+
+from .clients import Clients, reason
+
+# The topics' own limits decide what is too large; a dead letter may be as large as the input was.
+_MOST_MESSAGE_BYTES = 2 << 20
+
+
+def send(
+    producer: Producer, topic: str, value: bytes | None, key: bytes | str | None, **options: Any
+) -> None:
+    """Produce one message, waiting for room in the queue. Messages time out, so there will be room."""
+    while True:
+        try:
+            return producer.produce(topic, value, key, **options)
+        except BufferError:
+            producer.poll(0.05)
+
+
+class Sender:
+    """A producer whose `send` and `flush` raise KafkaException with the first cause of a failed delivery.
+
+    After that it sends nothing more, and has to be replaced.
+    """
+
+    def __init__(
+        self,
+        clients: Clients,
+        fixed: dict[str, Any] | None = None,
+        defaults: dict[str, Any] | None = None,
+        reports: Literal["all", "failures", "none"] = "failures",
+    ) -> None:
+        """The user's properties come between the `fixed` and the `defaults`.
+
+        Any `reports` take Python's lock for each message. A transaction needs none, since its commit fails.
+        """
+        # The callback must not refer to `self`, or a producer would linger until the garbage collector came.
+        failures: list[KafkaError] = []
+        offsets = [-1]
+
+        def report(error: KafkaError | None, message: Message) -> None:
+            if error is None:
+                offsets[0] = max(offsets[0], message.offset() or 0)
+            elif not failures:
+                failures.append(error)
+
+        self._failures, self._offsets = failures, offsets
+        reporting = {"on_delivery": report, "delivery.report.only.error": reports == "failures"}
+        self.producer = clients.producer(
+            {**(reporting if reports != "none" else {}), **(fixed or {})},
+            {"message.max.bytes": _MOST_MESSAGE_BYTES, **(defaults or {})},
+        )
+
+    @property
+    def last_offset(self) -> int:
+        """The highest that was delivered, if all are reported."""
+        return self._offsets[0]
+
+    def send(self, topic: str, value: bytes | None, key: bytes | str | None, **options: Any) -> None:
+        try:
+            send(self.producer, topic, value, key, **options)
+        except KafkaException as error:
+            self._fail(reason(error))
+        if self._failures:
+            self._fail(self._failures[0])
+
+    def flush(self, patience: float) -> None:
+        """Wait until all has been delivered, unless nothing more is for so many seconds."""
+        left = None
+        while left != 0:
+            try:
+                before, left = len(self.producer), self.producer.flush(patience)
+            except KafkaException as error:
+                self._fail(reason(error))
+            if self._failures or 0 < before == left:
+                self._fail(KafkaError(KafkaError._MSG_TIMED_OUT))
+
+    def _fail(self, error: KafkaError) -> NoReturn:
+        """A producer that has failed says only that it has. The report of a delivery says why."""
+        with suppress(KafkaException):
+            self.producer.poll(0)
+        self._failures.append(error)
+        self.producer.purge(blocking=False)
+        # Taking the reports keeps librdkafka from complaining of them when it ends.
+        with suppress(KafkaException):
+            self.producer.poll(0)
+        raise KafkaException(self._failures[0])

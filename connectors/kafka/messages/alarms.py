@@ -1,0 +1,87 @@
+"""The messages of the alarms topic."""
+
+import math
+import zlib
+from typing import Literal, cast
+
+import msgspec
+
+from stream_damex import Blame, Event, Explanation
+from stream_damex.results import Reason, Side
+
+from ...records import Timestamp
+
+Cause = Literal["reset", "retired", "verdict", "restore"]
+
+# An alarm stays small however wide the record is.
+_SENSORS_IN_AN_ALARM = 10
+
+
+class Blamed(msgspec.Struct):
+    name: str
+    side: str
+    value: float | None
+    """JSON has neither infinity nor NaN, so an infinite or a missing reading is null."""
+    usual: tuple[float | None, float | None]
+    reason: str
+    expected: float | None = None
+
+    def blame(self) -> Blame:
+        low, high = (math.nan if end is None else end for end in self.usual)
+        infinite = math.inf if self.side == "high" else -math.inf
+        absent = infinite if self.reason == "infinite" else math.nan
+        value = absent if self.value is None else self.value
+        expected = math.nan if self.expected is None else self.expected
+        return Blame(
+            self.name, cast(Side, self.side), value, (low, high), cast(Reason, self.reason), expected
+        )
+
+
+class Alarm(msgspec.Struct, omit_defaults=True):
+    id: str
+    event: Literal["opened", "new_normal", "closed"]
+    asset: str
+    timestamp: Timestamp
+    partition: int
+    offset: int | None
+    records: int
+    peak_score: float
+    sensors: list[Blamed]
+    summary: str
+    cause: Cause | None = None
+    """Why an episode was closed with no record to close it."""
+    episode: int | None = None
+    """The model's own number for it, which a verdict needs."""
+    group: str | None = None
+
+    @property
+    def key(self) -> str:
+        return self.asset if self.group is None else self.group
+
+    def to_event(self, episode: int | None = None) -> Event:
+        """As much of it as `Fleet.answer` reads."""
+        # Format 1 did not tell the number. One that no episode has will do to tell verdicts apart.
+        numbers = (episode, self.episode, -1 - zlib.crc32(self.id.encode()))
+        number = next(number for number in numbers if number is not None)
+        blames = tuple(blamed.blame() for blamed in self.sensors)
+        explanation = Explanation(self.peak_score, blames, frozenset(), 0.0, 0.0, 0, True)
+        return Event(self.event, -1, self.asset, number, self.records, self.peak_score, explanation)
+
+
+def alarm_of(event: Event, name: str, key: str, partition: int) -> Alarm:
+    """With no record's time or offset yet."""
+    asset, blamed = str(event.asset), event.explanation.sensors[:_SENSORS_IN_AN_ALARM]
+    return Alarm(
+        id=name,
+        event=event.kind,
+        asset=asset,
+        timestamp=None,
+        partition=partition,
+        offset=None,
+        records=event.records,
+        peak_score=event.peak_score,
+        sensors=[Blamed(str(b.name), b.side, b.value, b.usual, b.reason, b.expected) for b in blamed],
+        summary=str(event.explanation),
+        episode=event.episode,
+        group=None if key == asset else key,
+    )

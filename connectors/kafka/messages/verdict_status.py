@@ -1,0 +1,48 @@
+"""Which verdicts stand, by the control log, and whether the workers have applied them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from confluent_kafka import Message
+
+from .alarms import Alarm
+from .control import Answer, Applied, Verdict, entry_of
+
+
+@dataclass(slots=True)
+class Standing:
+    """The latest verdict on an episode."""
+
+    alarm: Alarm
+    verdict: Answer | None
+    """None once it has been undone."""
+    everywhere: bool
+    time: float
+    """When it was given, in seconds."""
+    request: int
+    applied: bool = False
+    """Whether a worker has carried it out."""
+
+
+class Verdicts:
+    """What the messages of the control log add up to."""
+
+    def __init__(self) -> None:
+        self.by_episode: dict[str, Standing] = {}
+        self._pending: dict[int, Standing] = {}
+
+    def take(self, messages: Iterable[Message]) -> set[str]:
+        """Take the next messages. Returns the ids of the episodes that they change."""
+        changed = set()
+        for message in messages:
+            match entry_of(message):
+                case Verdict(verdict, everywhere, alarm):
+                    offset, seconds = message.offset() or 0, message.timestamp()[1] / 1000
+                    standing = Standing(alarm, verdict, everywhere, seconds, offset)
+                    self.by_episode[alarm.id] = self._pending[offset] = standing
+                    changed.add(alarm.id)
+                case Applied(request) if request in self._pending:
+                    standing = self._pending.pop(request)
+                    standing.applied = True
+                    changed.add(standing.alarm.id)
+        return changed

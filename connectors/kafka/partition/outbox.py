@@ -1,0 +1,73 @@
+"""Where a partition's output waits for a commit."""
+
+import copy
+from collections import Counter
+from dataclasses import dataclass, field
+from itertools import repeat
+
+import msgspec
+import numpy as np
+
+from stream_damex import Result
+
+from ...records import Records
+from ..messages import state
+from ..messages.alarms import Alarm
+from ..messages.dead_letters import DeadLetter
+from ..messages.scores import Score
+from ..messages.state import StateMessage
+
+_encoder = msgspec.json.Encoder()
+
+
+@dataclass(slots=True)
+class Outbox:
+    """All that one partition has to commit."""
+
+    partition: int
+    position: int = 0
+    resets: int = 0
+    score_keys: list[str] = field(default_factory=list)
+    scores: list[bytes] = field(default_factory=list)
+    alarms: list[tuple[str, bytes]] = field(default_factory=list)
+    dead_letters: list[DeadLetter] = field(default_factory=list)
+    state: list[StateMessage] = field(default_factory=list)
+    parcels: list[tuple[int, StateMessage]] = field(default_factory=list)
+    """For the state of other partitions."""
+    entries: list[msgspec.Struct] = field(default_factory=list)
+    """For the control log."""
+    messages: int = 0
+    flagged: int = 0
+    input_bytes: int = 0
+    events: Counter[str] = field(default_factory=Counter)
+    faults: Counter[str] = field(default_factory=Counter)
+
+    def add_scores(self, records: Records, result: Result) -> None:
+        results = (result.score.tolist(), result.alarm.tolist(), result.ready.tolist())
+        source = (repeat(self.partition), records.positions.tolist(), result.attention.tolist())
+        scores = list(map(Score, records.assets, records.timestamps, *results, *source))
+        # One call encodes the batch. JSON escapes any newline inside a string.
+        self.scores += _encoder.encode_lines(scores).split(b"\n")[:-1]
+        self.score_keys += records.assets
+        self.flagged += int(np.count_nonzero(result.alarm))
+
+    def add_alarm(self, alarm: Alarm) -> None:
+        self.alarms.append((alarm.asset, _encoder.encode(alarm)))
+        self.events[alarm.event] += 1
+
+    def take(self) -> "Outbox":
+        """Its contents. It is left empty."""
+        taken = copy.copy(self)
+        Outbox.__init__(self, self.partition)
+        return taken
+
+    @property
+    def output_bytes(self) -> int:
+        """Roughly. Scores are too many to measure each, and much alike."""
+        scores = len(self.scores) * (len(self.scores[0]) + len(self.score_keys[0])) if self.scores else 0
+        letters = sum(len(letter.value or b"") + len(letter.note) for letter in self.dead_letters)
+        return scores + letters + sum(len(value) for _, value in self.alarms)
+
+    @property
+    def state_bytes(self) -> int:
+        return state.size(self.state) + state.size(message for _, message in self.parcels)
