@@ -13,11 +13,12 @@ test: $(VENV)/.installed-test
 	tests/system-packages.sh
 	$(MAKE) --no-print-directory --jobs 2 --keep-going test-connected test-offline
 
-# Those with a broker or a browser mostly wait, so the others run beside them.
+# Those with a broker or a browser mostly wait, so they run in three processes, each with a broker of its own,
+# and the others run beside them.
 OFFLINE := tests/stream_damex tests/connectors/files tests/connectors/reading
 
 test-connected:
-	$(BIN)/pytest $(addprefix --ignore=,$(OFFLINE))
+	$(BIN)/pytest --numprocesses 3 --dist worksteal $(addprefix --ignore=,$(OFFLINE))
 
 test-offline:
 	nice $(BIN)/pytest --quiet $(OFFLINE)

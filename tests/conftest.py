@@ -31,7 +31,7 @@ def broker() -> Iterator[object]:
     """Real Apache Kafka. Without a way to start it, the tests that need it fail."""
     from support.broker import IMPATIENT, running_broker
 
-    with running_broker(IMPATIENT, guarded=True) as started:
+    with running_broker(IMPATIENT, guarded=True, brief=True) as started:
         yield started
 
 

@@ -4,6 +4,7 @@ One node runs in a container where Docker does, and otherwise from the Maven art
 Three always run from the artifact.
 """
 
+import fcntl
 import os
 import shutil
 import socket
@@ -113,11 +114,13 @@ class Broker:
 
 @contextmanager
 def running_broker(
-    settings: dict[str, object] | None = None, heap: str = "512m", guarded: bool = False
+    settings: dict[str, object] | None = None, heap: str = "512m", guarded: bool = False, brief: bool = False
 ) -> Iterator[Broker]:
+    """A `brief` one does without Java's optimising compiler, which would take too long to pay."""
     ports = {name: free_port() for name in ("PLAINTEXT", "CONTROLLER", *["GUARDED"] * guarded)}
     properties = {**_properties(ports, [ports]), **(_GUARDED if guarded else {}), **(settings or {})}
-    node = (_Container if _docker_runs() else _Process)(properties, ports, heap)
+    java = [f"-Xmx{heap}", *["-XX:TieredStopAtLevel=1"] * brief]
+    node = (_Container if _docker_runs() else _Process)(properties, ports, java)
     try:
         broker = Broker(node, ports)
         broker.start()
@@ -135,7 +138,10 @@ def running_brokers(settings: dict[str, object] | None = None, heap: str = "300m
         brokers = []
         for ports in everyone:
             node = _Process(
-                {**_properties(ports, everyone), **_THREE_NODES, **(settings or {})}, ports, heap, cluster
+                {**_properties(ports, everyone), **_THREE_NODES, **(settings or {})},
+                ports,
+                [f"-Xmx{heap}"],
+                cluster,
             )
             stack.callback(node.remove)
             node.start()
@@ -173,14 +179,14 @@ def _docker_runs() -> bool:
 
 
 class _Container:
-    def __init__(self, properties: dict[str, object], ports: dict[str, int], heap: str) -> None:
+    def __init__(self, properties: dict[str, object], ports: dict[str, int], java: list[str]) -> None:
         from testcontainers.core.container import DockerContainer
 
         listeners = _listeners(ports, host="")
         self._container = DockerContainer(f"apache/kafka:{KAFKA_VERSION}")
         for name in ports.keys() - {"CONTROLLER"}:
             self._container.with_bind_ports(ports[name], ("127.0.0.1", ports[name]))
-        for name, value in {**properties, "listeners": listeners, "heap.opts": f"-Xmx{heap}"}.items():
+        for name, value in {**properties, "listeners": listeners, "heap.opts": " ".join(java)}.items():
             self._container.with_env(f"KAFKA_{name.upper().replace('.', '_')}", str(value))
         self._docker = None
 
@@ -210,10 +216,10 @@ class _Container:
 
 class _Process:
     def __init__(
-        self, properties: dict[str, object], ports: dict[str, int], heap: str, cluster: str = ""
+        self, properties: dict[str, object], ports: dict[str, int], java: list[str], cluster: str = ""
     ) -> None:
         self._cluster = cluster or uuid.uuid4().hex[:22]
-        self._java = [_tool("java"), f"-Xmx{heap}", "-XX:+UseSerialGC", "-cp", f"{_jars()}/*"]
+        self._java = [_tool("java"), *java, "-XX:+UseSerialGC", "-cp", f"{_jars()}/*"]
         self._java.append("-Dorg.slf4j.simpleLogger.defaultLogLevel=warn")
         self._folder = Path(tempfile.mkdtemp(prefix="stream-damex-kafka-"))
         self._config = self._folder / "server.properties"
@@ -250,18 +256,21 @@ class _Process:
 
 
 def _jars() -> Path:
-    if not _JARS.exists():
-        # Fetched aside and then moved, so that an interrupted fetch is not taken for a whole one.
-        _JARS.parent.mkdir(exist_ok=True)
-        fetched = Path(tempfile.mkdtemp(dir=_JARS.parent))
-        pom = Path(__file__).with_name("kafka-pom.xml")
-        options = [
-            f"-Dkafka.version={KAFKA_VERSION}",
-            "-DincludeScope=runtime",
-            f"-DoutputDirectory={fetched}",
-        ]
-        _run([_tool("mvn"), "--batch-mode", "--file", pom, "dependency:copy-dependencies", *options])
-        fetched.rename(_JARS)
+    _JARS.parent.mkdir(exist_ok=True)
+    # Several test processes may want them at once.
+    with (_JARS.parent / "kafka.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not _JARS.exists():
+            # Fetched aside and then moved, so that an interrupted fetch is not taken for a whole one.
+            fetched = Path(tempfile.mkdtemp(dir=_JARS.parent))
+            pom = Path(__file__).with_name("kafka-pom.xml")
+            options = [
+                f"-Dkafka.version={KAFKA_VERSION}",
+                "-DincludeScope=runtime",
+                f"-DoutputDirectory={fetched}",
+            ]
+            _run([_tool("mvn"), "--batch-mode", "--file", pom, "dependency:copy-dependencies", *options])
+            fetched.rename(_JARS)
     return _JARS
 
 
