@@ -1,5 +1,7 @@
 """What each part of the streaming detector is worth: the scorecard's mean with that part taken out.
 
+The mean is over all the sets of machines, and the held-out ones among them also have their own mean AP.
+
 New cones is the average precision among the extreme records of a simulated stream, where the faulty ones
 have sensors extreme together that otherwise are not, and are no larger than the healthy. Extreme is a
 reading of 1 in 100, and of 1 in 300.
@@ -50,14 +52,17 @@ def measure(data: Path, variant: dict[str, Any]) -> list[str]:
     """In a process of its own, since the model reads the constants when it is first used."""
     settings = {name: value for name, value in variant.items() if not name.isupper()}
     vars(tuning).update({name: value for name, value in variant.items() if name.isupper()})
-    rows = [scorecard.judge(partial(scorecard.ours, **settings), path) for path in scorecard.machines(data)]
+    detector = partial(scorecard.ours, **settings)
+    rows = {path.stem: scorecard.judge(detector, path) for path in scorecard.machines(data)}
+    held_out = [row for name, row in rows.items() if name in scorecard.HELD_OUT]
+    held_out_ap = cells(scorecard.mean(held_out))[0] if held_out else "n/a"
     cones = (np.mean([new_cones(settings, size, seed) for seed in range(10)]) for size in EXTREME)
-    return [*cells(scorecard.mean(rows)), ", ".join(f"{each:.2f}" for each in cones)]
+    return [*cells(scorecard.mean([*rows.values()])), held_out_ap, ", ".join(f"{each:.2f}" for each in cones)]
 
 
 def main() -> None:
     data = data_parser(__doc__).parse_args().data
-    print_header("Variant", *COLUMNS, "New cones")
+    print_header("Variant", *COLUMNS, "AP, held out", "New cones")
     with multiprocessing.get_context("spawn").Pool(maxtasksperchild=1) as pool:
         for name, row in zip(VARIANTS, pool.imap(partial(measure, data), VARIANTS.values()), strict=True):
             print_row([name, *row])

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scorecard
 from numpy.typing import NDArray
-from protocol import detector_parser, print_header, print_row, read_streams, sets_in
+from protocol import Stream, detector_parser, print_header, print_row, read_streams, sets_in
 from scipy.signal import lfilter
 
 from stream_damex import StreamDAMEX
@@ -73,17 +75,21 @@ def simulated_table(settings: dict[str, Any], streams: int) -> None:
         print_row([kind, *row])
 
 
+def starting_from(stream: Stream, first: int) -> Stream:
+    """The same records, with those before `first` moved to the end."""
+    return replace(stream, values=np.roll(stream.values, -first, 0), times=np.roll(stream.times, -first))
+
+
 def healthy_table(data: Path, settings: dict[str, Any]) -> None:
-    """Flights come in other orders too, since a few episodes decide their figures."""
-    print_header("Real healthy stream", *COLUMNS[3:], "From each flight in turn: median", "Worst")
+    """A set that is one stream of several flights comes in other orders too, since a few episodes decide its
+    figures."""
+    print_header("Real healthy set", *COLUMNS[3:], "From each flight in turn: median", "Worst")
+    detector = partial(scorecard.ours, **settings)
     for path in sets_in(data / "healthy"):
-        (stream,) = read_streams(path)
-        rows = [
-            scorecard.figures(
-                stream, scorecard.ours(np.roll(stream.values, -first, axis=0), **settings)
-            ).row()
-            for first in np.unique(stream.assets, return_index=True)[1]
-        ]
+        stream, *others = read_streams(path)
+        firsts = [] if others else np.unique(stream.assets, return_index=True)[1][1:]
+        rows = [scorecard.judge(detector, path)]
+        rows += [scorecard.figures(stream, detector(starting_from(stream, first))).row() for first in firsts]
         orders = [
             ", ".join(cells(over(rows, axis=0))[3:]) if len(rows) > 1 else "" for over in (np.median, np.max)
         ]

@@ -25,13 +25,19 @@ class Stream:
     """The records that count towards a figure. The others are there to learn from."""
     assets: NDArray[np.intp]
     """The flight or engine of each record, which the detector is not told."""
+    times: NDArray[np.float64]
+    """In seconds. NaN throughout if the set has no times."""
 
 
 def read_streams(path: Path) -> list[Stream]:
-    """A Parquet file with the columns `stream`, `asset`, `label` and `scored`; the rest are sensors."""
+    """A Parquet file with the columns `stream`, `asset`, `label` and `scored`; the rest are sensors.
+
+    A file of the same name in the data folder's `times/`, if there is one, has each row's `time`.
+    """
     if not path.is_file():
         raise SystemExit(f"{path} not found: give the folder that holds ranking/, healthy/ and paper/")
-    frame = pd.read_parquet(path)
+    frame = pd.read_parquet(path).reset_index(drop=True)
+    times = _read_times(path.parent.parent / "times" / path.name, len(frame))
     sensors = [name for name in frame.columns if name not in ("stream", "asset", "label", "scored")]
     return [
         Stream(
@@ -40,9 +46,19 @@ def read_streams(path: Path) -> list[Stream]:
             rows["label"].to_numpy(bool),
             rows["scored"].to_numpy(bool),
             pd.factorize(rows["asset"])[0],
+            times[rows.index],
         )
         for _, rows in frame.groupby("stream", sort=False)
     ]
+
+
+def _read_times(path: Path, rows: int) -> NDArray[np.float64]:
+    if not path.is_file():
+        return np.full(rows, np.nan)
+    times: NDArray[np.float64] = pd.read_parquet(path)["time"].to_numpy(float)
+    if len(times) != rows:
+        raise SystemExit(f"{path} has {len(times):,} times, but its set has {rows:,} rows")
+    return times
 
 
 def sets_in(folder: Path) -> list[Path]:
@@ -62,7 +78,7 @@ def model_settings(path: str | Path) -> dict[str, Any]:
 
 def data_parser(description: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("data", type=Path, help="the folder that holds ranking/, healthy/ and paper/")
+    parser.add_argument("data", type=Path, help="the folder that holds ranking/, times/, healthy/ and paper/")
     return parser
 
 

@@ -24,7 +24,7 @@ STEP = 10
 
 def with_operator(stream: Stream) -> Figures:
     fleet, start = Fleet(), int(stream.scored.argmax())
-    results = [fleet.process_many([0] * start, stream.values[:start])]
+    results = [fleet.process_many([0] * start, stream.values[:start], times=stream.times[:start])]
     answers: dict[int, str] = {}
 
     def answer(event: Event, now: int) -> None:
@@ -45,7 +45,7 @@ def with_operator(stream: Stream) -> Figures:
 
     for first in range(start, len(stream.values), STEP):
         rows = stream.values[first : first + STEP]
-        results.append(fleet.process_many([0] * len(rows), rows))
+        results.append(fleet.process_many([0] * len(rows), rows, times=stream.times[first : first + STEP]))
         now = first + len(rows)
         due = [event for event in results[-1].events if event.kind == "closed"]
         for event in due + [event for event in fleet.open_episodes(0) if now - event.episode >= WAIT]:
@@ -65,12 +65,16 @@ def main() -> None:
     args = parser.parse_args()
     paths = scorecard.machines(args.data)
     with multiprocessing.Pool() as pool:
-        alone, answered = zip(*pool.map(judge, paths, 1), strict=True)
-    print_header(f"Mean of {len(paths)} sets", *COLUMNS)
-    print_row(["No answers", *cells(scorecard.mean(alone))])
-    print_row(["Every episode answered", *cells(scorecard.mean(answered))])
-    for path, *pair in zip(paths, alone, answered, strict=True) if args.by_set else ():
-        print_row([path.stem, *map(", ".join, zip(*map(cells, pair), strict=True))])
+        pairs = dict(zip(paths, pool.map(judge, paths, 1), strict=True))
+    for heading, sets in scorecard.groups(paths).items():
+        alone, answered = zip(*(pairs[path] for path in sets), strict=True)
+        print_header(heading, *COLUMNS)
+        print_row(["No answers", *cells(scorecard.mean(alone))])
+        print_row(["Every episode answered", *cells(scorecard.mean(answered))])
+    if args.by_set:
+        print_header("Set: without answers, and with", *COLUMNS)
+        for path, pair in pairs.items():
+            print_row([path.stem, *map(", ".join, zip(*map(cells, pair), strict=True))])
 
 
 if __name__ == "__main__":
