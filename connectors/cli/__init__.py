@@ -7,6 +7,7 @@ from typer.core import TyperArgument, TyperOption
 
 from ..errors import UserError
 from .backup import export, import_
+from .check import check
 from .demo import demo
 from .evaluate import evaluate
 from .fit import fit
@@ -29,6 +30,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command()(demo)
+app.command()(check)
 app.command()(score)
 app.command()(fit)
 app.command()(evaluate)

@@ -6,14 +6,17 @@ import csv
 import enum
 import math
 import re
+from collections.abc import Collection
 from functools import lru_cache
 
 from ..reading.times import is_time
 from ..reading.units import base_of, split_quantity
-from ..reading.values import parse_number
+from ..reading.values import name_of, parse_number
 
 SPACES = " "
 """As a delimiter: any run of spaces and tabs."""
+
+DELIMITERS = ("\t", ";", "|", ",")
 
 _UNIT = re.compile(
     r"[(\[{].*[)\]}]|\W*|(deg ?|\u00b0|\u00ba)[cfk]?|[\w\u00b0%]{1,4}/[\w^/]{1,4}|(ft|in)( \w+)?"
@@ -23,6 +26,8 @@ _UNIT = re.compile(
     r"|(y+|m+|d+|h+)([-/:. ](y+|m+|d+|h+|s+))+",
     re.IGNORECASE,
 )
+_ODD_SPACE = re.compile(r"[\xa0\u2000-\u200a\u202f\u205f\u3000]")
+_INVISIBLE = re.compile(r"[\xad\u200b\u200e\u200f\u2060\ufeff]")
 
 
 class Kind(enum.Enum):
@@ -62,6 +67,17 @@ def _kind(cell: str) -> Kind:
 
 def is_unit(cell: str) -> bool:
     return len(cell) < 40 and _UNIT.fullmatch(cell) is not None
+
+
+def are_units(texts: Collection[str]) -> bool:
+    # A, B and C are more likely machines than amperes and degrees.
+    return any(len(text) > 1 for text in texts) and all(map(is_unit, set(texts)))
+
+
+def plain_name(value: object) -> str:
+    """A cell as a name. Spaces that look alike, or cannot be seen, make no other name."""
+    name = name_of(value)
+    return name if name.isascii() else _ODD_SPACE.sub(" ", _INVISIBLE.sub("", name)).strip()
 
 
 def quantity(cell: str) -> tuple[str, str] | None:

@@ -18,7 +18,7 @@ from ..errors import UserError
 from ..reading.input_config import InputConfig
 from ..wording import printable
 from .containers.inputs import Input
-from .conversion.clock import EARLIEST_DATE, Clock, Dates
+from .conversion.clock import EARLIEST_DATE, Clock, Dates, date_above
 from .formats.detection import open_table
 from .notes import Notes
 from .output.scores import COLUMNS
@@ -30,6 +30,7 @@ class _Look(NamedTuple):
     times: dict[str, list[object]] = {}  # noqa: RUF012
     """The first rows of its time columns."""
     has_assets: bool = False
+    preamble: Sequence[str] = ()
 
 
 def arrange(
@@ -91,10 +92,11 @@ def _look(file: Input, config: InputConfig, carry: Collection[str]) -> _Look:
         return _Look()
     try:
         with open_table(file, config, Notes("", lambda _: None)) as (table, _):
-            layout = survey(table, config, carry, {}).layout
+            plan = survey(table, config, carry, {})
     except (UserError, OSError) as error:
         return _Look(str(error))
-    return _Look(None, {name: table.sample[name] for name in layout.time}, layout.asset is not None)
+    times = {name: table.sample[name] for name in plan.layout.time}
+    return _Look(plan.doubt, times, plan.layout.asset is not None, table.preamble)
 
 
 def _by_time(
@@ -103,11 +105,12 @@ def _by_time(
     """None unless each file has dates."""
     for place in places:
         dates.add(next(iter(look(place).times.values()), ()))
+        dates.add([date_above(look(place).preamble)])
     starts = {}
     for place in places:
         times = look(place).times
         try:
-            clock = Clock(list(times), times, config, None, dates, may_guess=False)
+            clock = Clock(list(times), times, config, None, dates, False, look(place).preamble)
             chunk = pa.table(
                 {name: [None if c is None else str(c) for c in cells] for name, cells in times.items()}
             )

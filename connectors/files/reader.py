@@ -16,6 +16,7 @@ from ..errors import UserError
 from ..reading.input_config import InputConfig
 from ..records import Records
 from ..wording import counted, printable
+from .cells import plain_name
 from .containers.inputs import Input, asset_names, find_inputs
 from .conversion.clock import Clock, Dates
 from .conversion.converter import Converter
@@ -26,8 +27,10 @@ from .memory import Memory, Sequencing
 from .notes import Notes
 from .ordering import arrange
 from .output import description
+from .output.findings import Findings
 from .output.progress import progress_bar
-from .roles.survey import Plan, survey
+from .roles.plan import Plan
+from .roles.survey import survey
 
 
 def _to_stderr(note: str) -> None:
@@ -42,18 +45,20 @@ def read(
     tell: Callable[[str], None] = _to_stderr,
     progress: bool = True,
     memory: Memory | None = None,
+    findings: list[Findings] | None = None,
 ) -> Iterator[Records]:
     """The files' records in order, in batches of bounded size, already joined and held as `config` asks.
 
     The path `-` is standard input. Columns in `carry`, such as a label, come in `Records.extras` just as
     the file has them, and are never sensors. `tell` gets each note for the user. A progress bar is drawn
     if `progress` is true and standard error is a terminal. Reading goes on from `memory`, and updates it.
+    `findings` gains what is decided about each file.
     """
     with ExitStack() as stack:
         dates = Dates()
         inputs = arrange(find_inputs(paths, stack, tell), config, carry, dates, tell)
         show = stack.enter_context(progress_bar([each.size for each in inputs], progress))
-        reader = _Reader(config, carry, tell, memory, dates, stack)
+        reader = _Reader(config, carry, tell, memory, dates, stack, findings)
         for index, (file, asset) in enumerate(
             zip(inputs, asset_names(inputs, config.asset_name), strict=True)
         ):
@@ -68,9 +73,9 @@ class _Gathered:
     pool: Pool
     plan: Plan
     clock: Clock
-    names: list[str]
     assets: set[str]
     stack: ExitStack
+    findings: list[Findings]
 
 
 class _Reader:
@@ -82,25 +87,44 @@ class _Reader:
         memory: Memory | None,
         dates: Dates,
         stack: ExitStack,
+        findings: list[Findings] | None,
     ) -> None:
+        self._findings = findings
         self._config, self._carry, self._tell, self._dates, self._stack = config, carry, tell, dates, stack
         self._is_kept = memory is not None
         self._memory = Memory() if memory is None else memory
         self._sequencing = Sequencing(self._memory)
+        self._switches: list[str] = []
+        # A saved asset keeps its model, even if its name has a non-breaking space.
+        self._spellings = {plain_name(key): key for key in sorted(self._memory.inputs, reverse=True)}
         self._described: list[str] = []
         self._gathered: _Gathered | None = None
 
     def read(self, file: Input, asset: str, show: Callable[[int], None]) -> Iterator[Records]:
         config, notes = self._config, Notes(file.name, self._tell)
         with _blaming(notes), open_table(file, config, notes) as (table, source):
-            plan = survey(table, config, self._carry, self._memory.units)
-            ahead = partial(self._times_ahead, file, plan) if file.can_reread else None
+            ahead = partial(self._ahead, file) if file.can_reread else None
+            is_saved = asset in self._memory.inputs
+            plan = survey(table, config, self._carry, self._memory.units, self._switches, ahead, is_saved)
+            findings = Findings(file.name)
+            if self._findings is not None:
+                findings.add_plan(plan)
+                self._findings.append(findings)
+            if plan.doubt:
+                raise UserError(plan.doubt)
+            self._switches += (
+                name for name in map(plan.sensor_name, plan.switches) if name not in self._switches
+            )
             # Where an asset goes on in another file, the time between the two depends on the dates.
             dates = self._dates if config.asset_name or plan.layout.asset else Dates()
-            clock = Clock(plan.layout.time, table.sample, config, ahead, dates, may_guess=not self._is_kept)
+            may_guess = not self._is_kept
+            clock = Clock(plan.layout.time, table.sample, config, ahead, dates, may_guess, table.preamble)
+            findings.settings["time_format"] = clock.found_format
             if plan.is_flight_log:
                 clock.description = "the log's own, in seconds"
-            converter = Converter(plan, config, clock, asset, self._carry, notes, self._memory.units)
+            converter = Converter(
+                plan, config, clock, asset, self._carry, notes, self._memory.units, self._spellings
+            )
 
             def chunks() -> Iterator[pa.Table]:
                 for chunk in table.chunks(converter.wanted, converter.numeric, plan.decimal):
@@ -113,8 +137,8 @@ class _Reader:
             if plan.long:
                 stack = self._stack.enter_context(ExitStack())
                 pool = Pool(plan.long, config, self._carry, stack)
-                self._gathered = gathered = self._gathered or _Gathered(pool, plan, clock, [], set(), stack)
-                gathered.names.append(file.name)
+                self._gathered = gathered = self._gathered or _Gathered(pool, plan, clock, set(), stack, [])
+                gathered.findings.append(findings)
                 gathered.assets.add(asset)
                 for chunk in chunks():
                     gathered.pool.add(chunk, converter)
@@ -133,9 +157,9 @@ class _Reader:
         if self._is_kept:
             self._sequencing.save()
 
-    def _times_ahead(self, file: Input, plan: Plan) -> Iterator[pa.Table]:
+    def _ahead(self, file: Input, names: Collection[str]) -> Iterator[pa.Table]:
         with open_table(file, self._config, Notes("", lambda _: None)) as (table, _):
-            yield from table.chunks(plan.layout.time, (), None)
+            yield from table.chunks(names, (), None)
 
     def _goes_with_gathered(self, plan: Plan, clock: Clock, asset: str) -> bool:
         if (
@@ -151,7 +175,7 @@ class _Reader:
         gathered, self._gathered, config = self._gathered, None, self._config
         if not gathered:
             return
-        first, *others = gathered.names
+        first, *others = (each.name for each in gathered.findings)
         notes = Notes(f"{first} and {counted(len(others), 'more file')}" if others else first, self._tell)
         with _blaming(notes), gathered.stack:
             plan, joining = gathered.plan, None
@@ -166,6 +190,8 @@ class _Reader:
                 hold = chosen[1]
             asset = plan.layout.asset or found.naming.asset_tag or self._whose(gathered.assets)
             self._say(gathered.clock, asset, description.of_long(plan, found, joining, config), notes)
+            for findings in gathered.findings if self._findings is not None else ():
+                findings.add_series(found, interval, hold)
             joined = msgspec.structs.replace(config, interval=interval, hold=hold)
             yield from self._sequencing.run(gathered.pool.records(interval), joined, notes)
 

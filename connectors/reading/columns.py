@@ -135,7 +135,7 @@ def asset_candidates(names: Iterable[str], config: InputConfig) -> list[str]:
         found = words(name)
         return found[0] != "asset", found[0] in _MACHINES | {"engine", "unit", "flight"}, len(found) == 1
 
-    return sorted((n for n in names if _is_asset(words(n)) and is_free(n, config)), key=rank)
+    return sorted((n for n in names if is_asset(words(n)) and is_free(n, config)), key=rank)
 
 
 def reading_columns(layout: Layout) -> tuple[str, str] | None:
@@ -164,7 +164,7 @@ def kind_of(name: str) -> str | None:
         return COUNTER if name == "#" else None
     if _is_time(found) or is_calendar_part(name):
         return TIME
-    if _is_asset(found) or found[-1] in _ID_ENDINGS or found == ("name",):
+    if is_asset(found) or found[-1] in _ID_ENDINGS or found == ("name",):
         return ID
     if every <= _COUNTERS | _NUMBERINGS or found[0] == "unnamed" or name.startswith("__index_level_"):
         return COUNTER
@@ -194,7 +194,7 @@ def _is_time(found: tuple[str, ...]) -> bool:
     )
 
 
-def _is_asset(found: tuple[str, ...]) -> bool:
+def is_asset(found: tuple[str, ...]) -> bool:
     if len(found) == 1:
         return found[0] in _ASSETS or found[0].removesuffix("id") in _ASSETS
     return len(found) == 2 and found[0] in _ASSETS | _MACHINES and found[1] in _NUMBERINGS

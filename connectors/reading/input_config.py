@@ -83,9 +83,13 @@ class InputConfig(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
     def time_columns(self) -> tuple[str, ...]:
         return (self.time,) if isinstance(self.time, str) and self.time else tuple(self.time)
 
+    @property
+    def known_sensors(self) -> frozenset[str]:
+        return frozenset()
+
     def is_known(self, name: str) -> bool:
         """Whether a stored model has this sensor. Then it stays one, whatever its name suggests."""
-        return False
+        return name in self.known_sensors
 
     def knowing(self, sensors: Iterable[object]) -> InputConfig:
         """These settings, for use with stored models that have these sensors."""
@@ -99,8 +103,9 @@ class _Knowing(InputConfig, frozen=True, kw_only=True):
 
     known: frozenset[str]
 
-    def is_known(self, name: str) -> bool:
-        return name in self.known
+    @property
+    def known_sensors(self) -> frozenset[str]:
+        return self.known
 
 
 def _is_delimiter(text: str) -> bool:

@@ -41,6 +41,12 @@ DAY_FRACTION = re.compile(r"0([.,]\d+)?")
 _SERIAL_DAY = re.compile(r"([3-7]\d{4})([.,]0*)?")
 _CJK_DATE = re.compile(r"(\d{4})[\u5e74\ub144] ?(\d\d?)[\u6708\uc6d4] ?(\d\d?)[\u65e5\uc77c]")
 _NUMERIC_DATE = re.compile(r"(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)\.?")
+# With bare spaces, only a time of day or a year in full shows that these are not three readings.
+_SPACED_DATE = re.compile(
+    r"(\d+) ?([-/.]) (\d\d?) ?\2 (\d+)"
+    r"|(?=[\d ]+:\d\d|(?:19|20)\d\d \d\d \d\d|\d\d \d\d (?:19|20)\d\d)"
+    r"(\d{1,4}) (\d\d?) (\d{1,4})(?![\d:])(?: (\d\d) (\d\d)(?: (\d\d))?$)?"
+)
 _ZONE_WORD = re.compile(rf"(?<=[\dmM] )({'|'.join(ZONE_HOURS)})\b")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
 
@@ -95,6 +101,18 @@ class TimeReader:
         size = np.abs(numbers)
         unit = _PER_SECOND[self.unit] if self.unit else 1000.0 ** np.searchsorted(_UNIT_STEPS, size, "right")
         return np.where(size < _LARGEST, numbers / unit, np.nan)
+
+    def since(
+        self, origin: datetime, seconds: NDArray[np.float64]
+    ) -> tuple[list[Timestamp], NDArray[np.float64]]:
+        """The times that lie so many seconds after `origin`."""
+        pairs = [
+            (None, each)
+            if math.isnan(each) or abs(each) > 1e9
+            else self._dated(origin + timedelta(seconds=each))
+            for each in seconds.tolist()
+        ]
+        return [pair[0] for pair in pairs], np.array([pair[1] for pair in pairs], np.float64)
 
     def unit_of(self, number: float) -> str:
         return self.unit or tuple(UNITS)[bisect(_UNIT_STEPS, abs(float(number)))]
@@ -164,13 +182,22 @@ def is_time(text: str) -> bool:
 
 def date_orders(text: str) -> set[str]:
     """For a date such as 03/04/2024, the orders of day and month that it can be in. Empty for other text."""
-    date = _NUMERIC_DATE.match(text.strip())
+    date = _NUMERIC_DATE.match(without_spaces(text.strip()))
     if not date or len(date[1]) == 4:
         return set()
     months = {"day-first": int(date[3]), "month-first": int(date[1])}
     orders = {order for order, month in months.items() if month <= 12}
     # No country writes the month first with dots.
     return {"day-first"} if len(orders) == 2 and date[2] == "." else orders
+
+
+def without_spaces(text: str) -> str:
+    """A date such as 04 03 2025 or 4. 3. 2025 in its usual spelling. Other text stays as it is."""
+    if not (date := _SPACED_DATE.match(text)):
+        return text
+    clock = ":".join(filter(None, date.groups()[7:]))
+    day = date[2].join(date.group(1, 3, 4)) if date[1] else "/".join(date.group(5, 6, 7))
+    return f"{day} {clock}" if clock else day + text[date.end() :]
 
 
 def _iso_seconds(texts: Sequence[Any]) -> list[float] | None:
@@ -183,7 +210,7 @@ def _iso_seconds(texts: Sequence[Any]) -> list[float] | None:
 
 def _parse_date(text: str, order: str | None) -> datetime:
     text = _ZONE_WORD.sub(lambda word: f"{ZONE_HOURS[word[1]]:+03}:00", text)
-    text = _CJK_DATE.sub(r"\1-\2-\3 ", text)
+    text = _CJK_DATE.sub(r"\1-\2-\3 ", without_spaces(" ".join(text.split())))
     clock = CLOCK.search(text)
     rest = f"{text[: clock.start()].removesuffix('T')} {text[clock.end() :]}" if clock else text
     rest = _WEEKDAY.sub("", rest.lower()).strip(" ,_-")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import re
 import zipfile
 from collections import Counter
@@ -17,17 +16,21 @@ from urllib.parse import unquote
 from ...errors import UserError
 from ...wording import listing, printable
 from . import workbook
+from .compression import ENDINGS
 from .source import UNPACKING_ERRORS
 
 _ZIP = b"PK\x03\x04"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _DEEPEST_ARCHIVE = 2
+_WORKBOOK_ERRORS = (UserError, *UNPACKING_ERRORS)
 _NOT_DATA = re.compile(
     r"(readme|licen[cs]e|changelog)(\.\w+)?|thumbs\.db|desktop\.ini"
     r"|.*\.(md|pdf|png|jpe?g|gif|svg|html?|docx?|toml|ya?ml|ini|py|ipynb|crc|baseline|state|dbc|kml|gpx|param)",
     re.IGNORECASE,
 )
-_SURELY_DATA = re.compile(r".*\.(csv|tsv|jsonl|ndjson|parquet|lp|lvm|ulg|mf4|mdf|blf)(\.gz)?", re.IGNORECASE)
+_SURELY_DATA = re.compile(
+    rf".*\.(csv|tsv|jsonl|ndjson|parquet|lp|lvm|ulg|mf4|mdf|blf){ENDINGS}", re.IGNORECASE
+)
 _PART = re.compile(r"(part|data|chunk)[-_.]\d.*parquet|[0-9a-f-]{32,}.*parquet")
 
 
@@ -91,7 +94,7 @@ def _file(path: Path) -> Input:
 
 
 def _stem(path: PurePath) -> str:
-    return PurePath(path.name.removesuffix(".gz")).stem
+    return PurePath(re.sub(f"{ENDINGS}$", "", path.name)).stem
 
 
 def _in_folder(folder: Path, stack: ExitStack, tell: Callable[[str], None]) -> list[Input]:
@@ -115,7 +118,7 @@ def _unpacked(file: Input, stack: ExitStack, tell: Callable[[str], None], depth:
         with file.open() as opened:
             mark = opened.read(len(_ZIP))
         if mark == _OLD_EXCEL:
-            return _sheets(file)
+            return _sheets(file, file.size, stack)
         if mark != _ZIP or depth == _DEEPEST_ARCHIVE:
             return [file]
         source = file.origin if isinstance(file.origin, Path) else stack.enter_context(file.open())
@@ -127,7 +130,7 @@ def _unpacked(file: Input, stack: ExitStack, tell: Callable[[str], None], depth:
             printable(f"cannot read {file.name}: {problem}; copy it again, or unpack it")
         ) from None
     if any(entry.filename in ("[Content_Types].xml", "META-INF/manifest.xml") for entry in entries):
-        return _sheets(file)
+        return _sheets(file, sum(entry.file_size for entry in entries), stack)
     archive = stack.enter_context(zipfile.ZipFile(source))
     members: dict[PurePath, Input] = {}
     for entry in entries:
@@ -137,21 +140,16 @@ def _unpacked(file: Input, stack: ExitStack, tell: Callable[[str], None], depth:
     return _gathered(file, members, stack, tell, depth + 1)
 
 
-def _sheets(file: Input) -> list[Input]:
+def _sheets(file: Input, unpacked_size: int, stack: ExitStack) -> list[Input]:
     try:
-        names = workbook.sheet_names(file.open)
-    except UserError as error:
+        with file.open() as opened:
+            texts = workbook.sheets(opened.read(), unpacked_size, stack)
+    except _WORKBOOK_ERRORS as error:
         raise UserError(printable(f"cannot read {file.name}: {error}")) from None
-
-    def text(sheet: str) -> IO[bytes]:
-        return io.BytesIO(workbook.as_text(file.open, sheet))
-
-    if len(names) == 1:
-        return [replace(file, origin=partial(text, names[0]), sheet=names[0])]
-    sheet = replace(file, size=file.size // len(names), within=file.name, may_be_other=True)
-    return [
-        replace(sheet, name=f"{file.name}/{name}", origin=partial(text, name), sheet=name) for name in names
-    ]
+    found = [replace(file, origin=path, size=path.stat().st_size, sheet=name) for name, path in texts.items()]
+    if len(found) == 1:
+        return found
+    return [replace(s, name=f"{file.name}/{s.sheet}", within=file.name, may_be_other=True) for s in found]
 
 
 def _gathered(

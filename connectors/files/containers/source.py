@@ -11,16 +11,17 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import IO
 
 from ...errors import UserError
 from ...reading.input_config import InputConfig
 from ..notes import Notes
+from .compression import decompressed, method_of
 
 BLOCK_BYTES = 4 * 2**20
 
-_GZIP = b"\x1f\x8b"
 UNPACKING_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, UnicodeError)
 """What `zipfile` raises for damage, a password or a method that it lacks."""
 _MARKS = {
@@ -70,7 +71,7 @@ class Source:
             return None
         place = self._file.tell()
         self._file.seek(0)
-        packed = self._file.read(len(_GZIP)) == _GZIP
+        packed = method_of(self._file.read(16))
         self._file.seek(place)
         return None if packed else self._file
 
@@ -114,26 +115,8 @@ class Source:
     def _unpack(self) -> Iterator[bytes]:
         stored = self._stored()
         data = next(stored, b"")
-        if not data.startswith(_GZIP):
-            yield data
-            yield from stored
-            return
-        # Not the gzip module, which discards the readable part of its last read when a file is cut short.
-        stream = zlib.decompressobj(31)
-        while True:
-            try:
-                piece = stream.decompress(data, BLOCK_BYTES)
-            except zlib.error as error:
-                raise UserError(f"its gzip data is damaged ({error}); copy the file again") from None
-            if piece:
-                yield piece
-            data = stream.unused_data if stream.eof else stream.unconsumed_tail
-            if not data and (stream.eof or not piece) and not (data := next(stored, b"")):
-                break
-            if stream.eof and (data := data.lstrip(b"\0")):
-                stream = zlib.decompressobj(31)
-        if not stream.eof:
-            self._notes.say("the gzip data is cut short, and was read as far as it goes")
+        pieces, method = chain([data], stored), method_of(data)
+        yield from decompressed(pieces, method, BLOCK_BYTES, self._notes) if method else pieces
 
     def _recoded(self) -> Iterator[bytes]:
         """UTF-8 if the encoding is declared or marked. Any other file is left for `_valid`."""

@@ -1,57 +1,45 @@
-"""Spreadsheets. A sheet becomes tab-separated text, whose titles and units are found as in any export."""
+"""Spreadsheets. A sheet becomes tab-separated text, whose titles and units are found as in any export.
+
+The library holds every cell from the first to the last, the empty ones too, and a copy of each repeated text.
+A tiny workbook can thus ask for gigabytes and abort the process, so it is opened in a process of its own.
+"""
 
 from __future__ import annotations
 
-import io
+import json
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from datetime import date, datetime, timedelta
-from typing import IO
-
-from python_calamine import CalamineWorkbook, SheetTypeEnum
+import subprocess
+import sys
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
 
 from ...errors import UserError
 
+_SPARE_BYTES = 300 * 2**20
+# A cell takes at least 6 bytes in a workbook, and about 100 while its sheet is loaded.
+_BYTES_PER_BYTE = 16
 
-def sheet_names(opener: Callable[[], IO[bytes]]) -> list[str]:
-    with _opened(opener) as book:
-        names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+
+def sheets(data: bytes, unpacked_size: int, stack: ExitStack) -> dict[str, Path]:
+    """Each sheet's name, with a temporary file of its text."""
+    folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+    limit = _SPARE_BYTES + _BYTES_PER_BYTE * unpacked_size
+    program = Path(__file__).with_name("sheets_as_text.py")
+    done = subprocess.run(
+        [sys.executable, "-P", program, folder, str(limit)], input=data, capture_output=True
+    )
+    names = list(map(json.loads, done.stdout.splitlines()))
+    if done.returncode and re.search(rb"memory allocation|MemoryError", done.stderr):
+        culprit = f"its sheet {names[-1]!r}" if names else "it"
+        raise UserError(
+            f"{culprit} would take over {limit // 2**20:,} MB to open, as with a stray cell far from the "
+            "table or a long text in every row; delete those cells (Ctrl+End finds the last), "
+            "or save it as CSV"
+        )
+    if done.returncode:
+        cause = done.stderr.decode(errors="replace").strip().rpartition("\n")[2].split(": ", 1)[-1]
+        raise UserError(f"it is not readable as an Excel workbook ({cause[:200]}); save it as CSV")
     if not names:
         raise UserError("it is a workbook with no sheet of cells")
-    return names
-
-
-def as_text(opener: Callable[[], IO[bytes]], sheet: str) -> bytes:
-    """A line for each of the sheet's rows, so that line numbers are row numbers."""
-    text = io.BytesIO()
-    with _opened(opener) as book:
-        for row in book.get_sheet_by_name(sheet).iter_rows():
-            text.write("\t".join(map(_cell, row)).encode() + b"\n")
-    return text.getvalue()
-
-
-@contextmanager
-def _opened(opener: Callable[[], IO[bytes]]) -> Iterator[CalamineWorkbook]:
-    with opener() as file:
-        try:
-            yield CalamineWorkbook.from_filelike(file)
-        except (KeyboardInterrupt, SystemExit, MemoryError):
-            raise
-        except BaseException as error:  # A panic in the library is no Exception.
-            raise UserError(f"it is not readable as an Excel workbook ({error}); save it as CSV") from None
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, float):
-        text = repr(value).removesuffix(".0")
-        # 1.234 could pass for a thousand and more, beside text with decimal commas.
-        return f"{text}0" if text[-4:-3] == "." and "e" not in text else text
-    if isinstance(value, datetime):
-        return value.isoformat(" ")
-    if isinstance(value, date):  # How the library gives a time that falls on midnight.
-        return f"{value} 00:00:00"
-    if isinstance(value, timedelta):
-        return repr(value.total_seconds())
-    text = re.sub(r"[\t\r\n]+", " ", str(value))
-    return '"{}"'.format(text.replace('"', '""')) if '"' in text else text
+    return {name: folder / str(number) for number, name in enumerate(names)}

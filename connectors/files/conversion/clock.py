@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
+from datetime import datetime, timedelta
 
 import numpy as np
 import pyarrow as pa
@@ -13,9 +14,10 @@ from numpy.typing import NDArray
 from ...errors import UserError
 from ...reading import time_names
 from ...reading.input_config import InputConfig
-from ...reading.times import CLOCK, TimeReader, date_orders
+from ...reading.times import CLOCK, TimeReader, date_orders, is_time, without_spaces
 from ...reading.values import NumberReader
 from ...wording import counted
+from ..roles.ahead import Ahead
 from ..roles.numeric_dates import EARLIEST_EPOCH, are_serial_days, compact_format
 from .time_columns import Times, read_times
 
@@ -23,6 +25,27 @@ DAY = 86_400.0
 EARLIEST_DATE = 3e8
 """In seconds, 1979. An earlier time counts from a start of its own."""
 _ORDERS = ("day-first", "month-first")
+_DATE = re.compile(
+    r"(?<![\w.])(\d{1,4}[-/]\d\d?[-/]\d{2,4}|\d\d?\.\d\d?\.\d{4}|\d\d\.\d\d\.\d\d|\d{4}\.\d\d\.\d\d"
+    r"|\d\d?[- ][a-z]{3,9}[- ]\d{2,4}|[a-z]{3,9} +\d\d?,? \d{4})(?![\d.])"
+    r"(?:[T\s,;\"]+(\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?))?",
+    re.IGNORECASE,
+)
+_CTIME = re.compile(r"([A-Za-z]{3} +\d\d?) ([\d:]{8}) (?:[A-Z]{3,4} )?(\d{4})")
+_DIGITS = re.compile(r"(?i)((?:date|start)\D*)(20\d\d)([01]\d)([0-3]\d)\b")
+_OTHER_DATE = re.compile(r"\bcal(ib|\b)|firmware|version|buil[dt]|export|download|print|expir", re.IGNORECASE)
+
+
+def date_above(preamble: Sequence[str]) -> str | None:
+    """The date of a log, with its time if it has one. Of several days, the one called the start."""
+    found: dict[str, str] = {}
+    for line in (_CTIME.sub(r"\1 \3 \2", _DIGITS.sub(r"\1\2-\3-\4", line[:200])) for line in preamble):
+        if (date := _DATE.search(line)) and is_time(date[1]) and not _OTHER_DATE.search(line):
+            stamp = f"{date[1]} {date[2] or ''}".strip()
+            if re.search("start|begin", line, re.IGNORECASE):
+                return stamp
+            found.setdefault(date[1], stamp)
+    return found.popitem()[1] if len(found) == 1 else None
 
 
 class Dates:
@@ -40,7 +63,7 @@ class Dates:
                 self._votes.update(orders)
             elif orders:
                 self.doubtful = self.doubtful or text
-                self._days.add(re.split(r"[\sT,_]", text.strip())[0])
+                self._days.add(re.split(r"[\sT,_]", without_spaces(text.strip()))[0])
 
     @property
     def proven(self) -> str | None:
@@ -62,9 +85,10 @@ class Clock:
         names: Sequence[str],
         sample: dict[str, list[object]],
         config: InputConfig,
-        ahead: Callable[[], Iterable[pa.Table]] | None,
+        ahead: Ahead | None,
         dates: Dates,
         may_guess: bool,
+        preamble: Sequence[str] = (),
     ) -> None:
         self.names, self._dates = names, dates
         self._remarks: list[str] = []
@@ -80,6 +104,8 @@ class Clock:
             time_format = (
                 "days" if is_serial else compact_format(cells) or self._order(cells, ahead, may_guess)
             )
+        self.found_format = None if self._remarks else time_format
+        """What the file proves, if anything."""
         self.reader = reader = TimeReader(time_format, label)
         first, seconds = next((time for time in map(reader.read, cells) if time[0] is not None), (None, 0.0))
         self.is_dated = len(names) == 2 or seconds > EARLIEST_DATE
@@ -92,6 +118,9 @@ class Clock:
             self.description += f" (a number, taken as {reader.unit_of(first)}{way_out})"
         elif reader.origin:
             self.description += f" (a number, taken as {reader.unit_of(0)} since {reader.origin:%Y-%m-%d})"
+        self._origin: datetime | None = None
+        if self._is_time_of_day and (above := date_above(preamble)):
+            self._count_from(above, seconds, config.time_format, may_guess)
         if reader.zone:
             self.description += f" (in the zone {reader.zone})"
         elif unclear := time_names.unclear_zone_in(label):
@@ -102,16 +131,33 @@ class Clock:
         passes = f"the time of day passes midnight {counted(self._midnights, 'time')}; taken as the next day"
         return self._remarks + [passes] * bool(self._midnights)
 
-    def _order(
-        self, cells: list[object], ahead: Callable[[], Iterable[pa.Table]] | None, may_guess: bool
-    ) -> str | None:
+    def _count_from(self, date: str, first: float, order: str | None, may_guess: bool) -> None:
+        """Gives times of day the date that stands above them. `first` is the first row's time."""
+        self._dates.add([date])
+        orders = date_orders(date)
+        order = order or (orders.pop() if len(orders) == 1 else self._dates.proven)
+        if len(orders) == 2 and not order:
+            order = self._dates.harmless_order() if may_guess else None
+            self._remarks.append(
+                f"{date!r} may have the day or the month first; "
+                f"{f'taken as {order}' if order else 'not used'}; --time-format settles it"
+            )
+        if not np.isnan(start := TimeReader(order).read(date)[1]):
+            # Times that start from nought are the time since the start, and not the time of day.
+            self._origin = datetime(1970, 1, 1) + timedelta(
+                seconds=start - (0 if first < 60 < start % DAY else start % DAY)
+            )
+            self.is_dated = True
+            self.description += f" (on {self._origin:%Y-%m-%d}, the date above the header)"
+
+    def _order(self, cells: list[object], ahead: Ahead | None, may_guess: bool) -> str | None:
         own = Dates()
         own.add(cells)
         self._dates.add(cells)
         if own.proven or not own.doubtful:
             return own.proven
         spans = {order: [np.inf, -np.inf] for order in _ORDERS}
-        for chunk in ahead() if ahead else ():
+        for chunk in ahead(self.names) if ahead else ():
             own.add(distinct := chunk[self.names[0]].unique().to_pylist())
             self._dates.add(distinct)
             if own.proven:
@@ -153,6 +199,9 @@ class Clock:
         timestamps, seconds = read_times([chunk[name] for name in self.names], self.reader)
         if self._may_wrap and not (seconds > DAY + 1).any():
             seconds = self._past_midnight(seconds, series)
+        if self._origin:
+            written, seconds = self.reader.since(self._origin, seconds)
+            timestamps = [new or old for new, old in zip(written, timestamps, strict=True)]
         return timestamps, seconds
 
     def _past_midnight(self, seconds: NDArray[np.float64], series: Sequence[Hashable]) -> NDArray[np.float64]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from functools import reduce
 from typing import Any
 
@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 from ...errors import UserError
 from ...reading import columns, incidental
 from ...reading.input_config import InputConfig
-from ...reading.values import name_of
 from ...records import Records
+from ..cells import plain_name
 from ..formats.table import FIELD
 from ..notes import Notes
 from ..roles.long_form import LongForm
+from ..roles.plan import Plan
 from ..roles.quality import bad_codes
-from ..roles.survey import Plan
 from .clock import Clock
 from .numbers import NumberColumns, encode
 from .time_columns import Times
@@ -38,9 +38,10 @@ class Converter:
         carry: Collection[str],
         notes: Notes,
         units: dict[str, str],
+        spellings: Mapping[str, str],
     ) -> None:
         self._plan, self._config, self._clock = plan, config, clock
-        self._carry, self._notes = carry, notes
+        self._carry, self._notes, self._spellings = carry, notes, spellings
         self._numbers = NumberColumns(plan, config, notes, units)
         layout = plan.layout
         self.asset, self.asset_column = asset, layout.asset
@@ -54,7 +55,8 @@ class Converter:
             *plan.maybe_series,
         )
         self.wanted = {*layout.sensors, *filter(None, roles), *(plan.long.columns if plan.long else ())}
-        self.numeric = set(plan.long.values if plan.long else layout.sensors) - {*plan.decimals, *plan.units}
+        worded = {*plan.decimals, *plan.units, *plan.switches}
+        self.numeric = set(plan.long.values if plan.long else layout.sensors) - worded
         self._seen = self.wanted | layout.left_out.keys()
         self._sensors = list(layout.sensors)
         self._last_row: tuple[float, dict[str, object]] | None = None
@@ -75,7 +77,7 @@ class Converter:
         )
         records = Records(
             assets,
-            tuple(self._sensors),
+            tuple(map(self._plan.sensor_name, self._sensors)),
             np.ascontiguousarray(values.T),
             *self.times(chunk, assets),
             positions=np.arange(self.rows + 1, self.rows + rows + 1),
@@ -125,7 +127,8 @@ class Converter:
         if column is None:
             return np.array([default], object), np.zeros(chunk.num_rows, np.int32)
         distinct, codes = encode(chunk[column])
-        names = np.array([name_of(value)[: columns.MAX_NAME_LENGTH] for value in distinct], object)
+        plain = (plain_name(value)[: columns.MAX_NAME_LENGTH] for value in distinct)
+        names = np.array([self._spellings.get(name, name) for name in plain], object)
         if default is not None and len(rows := np.flatnonzero((names == "")[codes])):
             is_lost = self._plan.long and column == self._plan.long.name
             outcome = ", left out" if is_lost else f", taken as {default}" if default else ""
@@ -166,7 +169,7 @@ class Converter:
     def _mask_bad(self, chunk: pa.Table, values: NDArray[np.float64]) -> None:
         for column, (sensors, good) in self._plan.qualities.items():
             names, codes = self.encoded(chunk, column, None)
-            bad = bad_codes(column, Counter([good, *names]))
+            bad = bad_codes(column, Counter([good, *names]), is_sure=True)
             if len(rows := np.flatnonzero(np.array([name in bad for name in names])[codes])):
                 values[np.ix_(np.flatnonzero(np.isin(self._sensors, sensors)), rows)] = np.nan
                 self._count("row", f"with a bad code in {column}, whose readings are taken as missing", rows)

@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 from ...reading.input_config import InputConfig
 from ...reading.units import convert
 from ...reading.values import MISSING, NumberReader, name_of
-from ..cells import quantity
+from ..cells import plain_name, quantity
 from ..notes import Notes
-from ..roles.survey import Plan
+from ..roles import switches
+from ..roles.plan import Plan
 
 
 class NumberColumns:
@@ -31,6 +32,8 @@ class NumberColumns:
         self, column: pa.ChunkedArray, name: str, above: int, sensors: pa.ChunkedArray | None = None
     ) -> NDArray[np.float64]:
         """`above` rows came before. In a long table, `sensors` says whose each value is."""
+        if word := self._plan.switches.get(name):
+            return self._switch(column, name, word, above)
         if pa.types.is_string(column.type):
             if unit := self._plan.units.get(name):
                 column = pc.replace_substring_regex(column, rf"(\d) ?\Q{unit}\E\s*$", r"\1")
@@ -39,6 +42,14 @@ class NumberColumns:
                 return self._parse(column, name, decimal, above, sensors)
             column = numbers
         return column.cast(pa.float64(), safe=False).to_numpy()  # type: ignore[no-any-return]
+
+    def _switch(self, column: pa.ChunkedArray, name: str, word: str, above: int) -> NDArray[np.float64]:
+        distinct, codes = encode(column)
+        cells = list(map(plain_name, distinct))
+        read = [np.nan if cell.lower() in self._reader.words else switches.read(cell, word) for cell in cells]
+        rows = np.flatnonzero(np.array([number is None for number in read])[codes])
+        self._count_unreadable(name, cells, codes, rows, above)
+        return np.array(read, np.float64)[codes]
 
     def _cast(self, column: pa.ChunkedArray, decimal: str | None) -> pa.ChunkedArray | None:
         """The quick way, for text that is all plain numbers and marks for missing ones."""
@@ -72,10 +83,15 @@ class NumberColumns:
                     unit = self._plan.units.get(owner) or self._units.setdefault(owner, parts[1])
                     numbers[row] = convert(number, parts[1], unit)
             rows = rows[np.isnan(numbers[rows])]
-        if len(rows):
-            first = f"{distinct[codes[rows[0]]].strip()[:40]!r} in row {above + rows[0] + 1:,}"
-            self._notes.count("unreadable cell", f"in {name}, taken as missing", first, len(rows))
+        self._count_unreadable(name, distinct, codes, rows, above)
         return numbers
+
+    def _count_unreadable(
+        self, name: str, cells: list[str], codes: NDArray[np.int32], rows: NDArray[np.intp], above: int
+    ) -> None:
+        if len(rows):
+            first = f"{cells[codes[rows[0]]].strip()[:40]!r} in row {above + rows[0] + 1:,}"
+            self._notes.count("unreadable cell", f"in {name}, taken as missing", first, len(rows))
 
 
 def encode(column: pa.ChunkedArray) -> tuple[list[Any], NDArray[np.int32]]:

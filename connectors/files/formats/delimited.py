@@ -11,17 +11,19 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from ...errors import UserError
+from ...reading import columns
 from ...reading.input_config import InputConfig
 from ...reading.values import MISSING
 from ...records import MAX_CELLS
 from ..cells import SPACES, VALUES, is_comment, kind, split, trimmed
 from ..notes import Notes
 from .dialect import sniff
+from .losses import Losses
+from .quoting import Quoting
 from .table import SAMPLE_ROWS, Table
 
 _NULLS = sorted({"NaN", *MISSING, *(word.upper() for word in MISSING)})
 _SURELY_A_VALUE = r"^\s*[-+]?\d+([.,]\d*)?\s*$|\d\d:\d\d|\d[-/.]\d\d?[-/.]\d\d"
-_LINES_IN_A_CELL = 100
 _HEAD_BYTES = 2**20
 # After this many blocks that needed trimming or other repairs, parsing numbers directly is no longer tried.
 _DIRECT_FAILURES = 3
@@ -36,18 +38,30 @@ class Delimited(Table):
         tells_header: bool = True,
     ) -> None:
         head = list(_first_blocks(blocks))
-        self._notes = notes
+        self._notes, self._is_laid_out = notes, config.header is not None
+        self._quoting = quoting = Quoting(head[0][1])
+        head = [(number, quoting.unfolded(quoting.unwrapped(block))) for number, block in head]
         self._dialect = dialect = sniff(_numbered(head), config)
-        self._blocks = chain(head := list(self._below_header(head)), blocks)
+        self.preamble = [line for _, line in islice(_numbered(head), dialect.header_line)]
+        rest = ((number, quoting.unwrapped(block)) for number, block in blocks)
+        self._blocks = chain(head := list(self._below_header(head)), rest)
         self._direct_failures = 0
         self._last_cells: list[str] = []
         self.has_semicolons = dialect.delimiter == ";"
         self.named = dialect.named
 
-        quiet = Notes("", lambda _: None)
-        rows = list(islice((row for block in head for row in self._rows(*block, quiet)), SAMPLE_ROWS))
+        quiet, losses = Notes("", lambda _: None), self._losses()
+        short = list(
+            islice((row for block in head for row in self._rows(*block, quiet, losses)), SAMPLE_ROWS)
+        )
+        rows = list(map(self._padded, short))
+        if not self._is_laid_out:
+            losses.check()
+            self._check_one_kind(rows, list(map(len, short)))
         self._last_cells = []
         self.sample = {name: [row[place] for row in rows] for place, name in enumerate(dialect.names)}
+        if quoting.has_whole_rows:
+            notes.say("rows that are quoted whole are read without those quotes")
         if not self.named:
             skipped = f"; the rows start below line {dialect.header_line}" if dialect.header_line else ""
             notes.say(f"no header, so columns are named by position{skipped}")
@@ -59,20 +73,31 @@ class Delimited(Table):
     def chunks(
         self, wanted: Collection[str], numeric: Collection[str], decimal: str | None
     ) -> Iterator[pa.Table]:
-        names = self._dialect.names
+        names, losses = self._dialect.names, self._losses()
         for number, block in self._blocks:
             table = self._parse(block, numeric, decimal) if block.endswith(b"\n") else None
             if table is not None:
                 tail = block[-5000:].decode(errors="ignore").split("\n")[1:-1]
                 self._last_cells = [split(line, self._dialect.delimiter)[-1] for line in tail]
+                losses.see(len(block), table.num_rows)
                 yield table
                 continue
-            rows = self._rows(number, block, self._notes)
+            rows = map(self._padded, self._rows(number, self._quoting.unfolded(block), self._notes, losses))
             while some := list(islice(rows, MAX_CELLS // 10 // len(names) + 1)):
                 columns = zip(names, zip(*some, strict=True), strict=True)
                 yield pa.table(
                     {name: pa.array(cells, pa.string()) for name, cells in columns if name in wanted}
                 )
+            if not self._is_laid_out:
+                losses.check()
+
+    @property
+    def _way_out(self) -> str:
+        header = self._dialect.header_line if self._dialect.header else 0
+        return f"save each kind of line as a table, or give --header {header} to read the rows that fit"
+
+    def _losses(self) -> Losses:
+        return Losses(f"rows of {self._dialect.width} cells like the others", self._way_out)
 
     def _below_header(self, head: list[tuple[int, bytes]]) -> Iterator[tuple[int, bytes]]:
         for number, block in head:
@@ -145,45 +170,59 @@ class Delimited(Table):
             return None
         return table.drop_columns(spare)
 
-    def _rows(self, first: int, block: bytes, notes: Notes) -> Iterator[list[str]]:
+    def _rows(self, first: int, block: bytes, notes: Notes, losses: Losses) -> Iterator[list[str]]:
         dialect, count = self._dialect, len(self._dialect.names)
-        for number, line, is_last in self._lines(first, block):
-            cells = split(line, dialect.delimiter)
-            place = f"line {number:,}"
-            if not any(cells):
+        lines = block.decode().split("\n")
+        for number, line in enumerate(lines, first):
+            if not line or not any(cells := self._cells(line)):
                 continue
-            if is_last and not is_comment(line, dialect.delimiter) and self._is_cut(cells):
+            place, is_skipped = f"line {number:,}", is_comment(line, dialect.delimiter)
+            losses.see(len(line))
+            if number == first + len(lines) - 1 and not is_skipped and self._is_cut(cells):
                 notes.count("line", "left out, cut off at the end of the file", place)
-            elif is_comment(line, dialect.delimiter) or not dialect.is_data(cells):
+            elif is_skipped or not dialect.is_data(cells):
                 self._check_not_new_header(cells, number)
                 notes.count("line", "skipped as a comment, units or a header", f"{place}, {line[:40]!r}")
+                if not (is_skipped or dialect.is_remark(cells)):
+                    losses.misfit(number, line)
             elif any(cells[count:]) or (dialect.delimiter == SPACES and len(cells) < count):
                 notes.count("row", f"left out for not having {count} cells", place)
+                losses.misfit(number, line)
             else:
                 if len(cells) < count:
                     notes.count("row", f"with fewer than {count} cells, taken to lack the last ones", place)
+                    if len(cells) < dialect.width and not self.named:
+                        losses.misfit(number, line)
                 self._last_cells = [*self._last_cells[-20:], cells[-1]]
-                yield (cells + [""] * (count - len(cells)))[:count]
+                yield cells[:count]
 
-    def _lines(self, first: int, block: bytes) -> Iterator[tuple[int, str, bool]]:
-        """Each line with its number and whether it lacks its ending. A quoted cell may join several."""
-        lines = block.decode().split("\n")
-        delimiter, end = self._dialect.delimiter, 0
-        for start, line in enumerate(lines):
-            if start < end:
-                continue
-            end = start + 1
-            if line.count('"') % 2:
-                below = range(end, min(start + _LINES_IN_A_CELL, len(lines)))
-                close = next((place for place in below if lines[place].count('"') % 2), start)
-                joined = " ".join(lines[start : close + 1])
-                is_row = len(split(line.replace('"', ""), delimiter)) == self._dialect.width
-                swallows = is_row and len(lines[close].split(delimiter)) == self._dialect.width
-                if not swallows and len(split(joined, delimiter)) == self._dialect.width:
-                    line, end = joined, close + 1
-                elif is_row:
-                    line = line.replace('"', "")
-            yield first + start, line, end == len(lines)
+    def _padded(self, cells: list[str]) -> list[str]:
+        return cells + [""] * (len(self._dialect.names) - len(cells))
+
+    def _cells(self, line: str) -> list[str]:
+        delimiter = self._dialect.delimiter
+        if (
+            line.count('"') % 2
+            and len(cells := split(line.replace('"', ""), delimiter)) == self._dialect.width
+        ):
+            return cells
+        return split(line, delimiter)
+
+    def _check_one_kind(self, rows: list[list[str]], widths: list[int]) -> None:
+        """If a column says how long each row is, the short ones are of another kind, and not just cut."""
+        dialect = self._dialect
+        short = [width < min(dialect.width, len(dialect.names)) for width in widths]
+        for place, name in enumerate(dialect.names[:3] if len(rows) / 10 < sum(short) < len(rows) else ()):
+            ours, others = (
+                {row[place] for row, s in zip(rows, short, strict=True) if s == side} for side in (0, 1)
+            )
+            is_tag = ours.isdisjoint(others) and len(ours | others) < len(rows) / 5 and "" not in others
+            if is_tag and columns.kind_of(name) not in (columns.ID, columns.TIME):
+                raise UserError(
+                    f"it is not one table of readings: {sum(short):,} of its first {len(rows):,} rows are "
+                    f"shorter than the others, and have {min(others)[:40]!r} or the like in {name!r}; "
+                    + self._way_out
+                )
 
     def _is_cut(self, cells: list[str]) -> bool:
         """Whether a last line with no ending lacks cells, or the decimals that the rows above it all have."""

@@ -11,11 +11,10 @@ from statistics import median_low
 from ...errors import UserError
 from ...reading import columns
 from ...reading.input_config import InputConfig
-from ..cells import SPACES, VALUES, Kind, is_comment, is_unit, kind, split, trimmed
+from ..cells import DELIMITERS, SPACES, VALUES, Kind, is_comment, is_unit, kind, split, trimmed
 from .header import Head, mismatch
 from .table import COLUMNS_PER_SENSOR, unique
 
-_DELIMITERS = ("\t", ";", "|", ",")
 _DELIMITER_NAMES = {"tab": "\t", "space": SPACES}
 _SNIFFED_LINES = 400
 _SNIFFED_CHARACTERS = 300_000
@@ -38,10 +37,19 @@ class Dialect:
     named: bool = True
     timed: bool = False
     """Whether the first of `valued` is a time."""
+    openings: frozenset[str] = frozenset()
+    """The first cells of the header and the lines around it, which some loggers repeat."""
+
+    def is_remark(self, cells: list[str]) -> bool:
+        """For a line that is not data: whether it plainly holds no readings either."""
+        has_digits = any(map(str.isdigit, "".join(cells)))
+        return not has_digits or cells[0] in self.openings or _SUMMARY.fullmatch(cells[0]) is not None
 
     def is_data(self, cells: list[str]) -> bool:
         """False for an empty row, a title, a line of units, a header or a row of totals."""
         if not any(cells) or (self.header and trimmed(cells) == self.header):
+            return False
+        if cells[0] in self.openings and 0 in self.valued and kind(cells[0]) is Kind.TEXT:
             return False
         values = [cells[place] for place in self.valued if place < len(cells)]
         kinds = list(map(kind, values))
@@ -65,10 +73,6 @@ def sniff(head: Iterable[tuple[int, str]], config: InputConfig) -> Dialect:
     lines = settings | _first_lines(filled[start:], (config.header or 0) + 20 - start)
     if config.header and config.header not in lines:
         raise UserError(f"line {config.header} is empty or too far down to be the header; check --header")
-    if re.search("[\x01-\x08\x0e-\x19]", "".join(lines.values())[:200]):
-        raise UserError(
-            "it is not text; docs/inputs.md lists the formats; if it is text, name its --encoding"
-        )
     lines = {number: line for number, line in lines.items() if number >= (config.header or 0)}
     delimiter = _DELIMITER_NAMES.get(config.delimiter or "", config.delimiter) or _delimiter(
         [line for number, line in lines.items() if number not in settings]
@@ -87,7 +91,11 @@ def sniff(head: Iterable[tuple[int, str]], config: InputConfig) -> Dialect:
 
     # A long preamble may have lines as wide as the rows.
     first = Head(rows, comments, dialect, usual[len(usual) // 2 :])
-    number = first.header_line() if config.header is None else config.header
+    try:
+        number = first.header_line() if config.header is None else config.header
+    except UserError:
+        _check_alike(list(body.values()))
+        raise
     if not number:
         if config.header is None and (listed := first.listed_names()):
             return replace(dialect, names=unique(listed), header_line=max(first.above))
@@ -103,6 +111,7 @@ def sniff(head: Iterable[tuple[int, str]], config: InputConfig) -> Dialect:
             Head(rows, comments, dialect, [c for c in below if dialect.is_data(c)]).widened(names) or names
         )
     if len(names) < used or (delimiter == SPACES and len(names) != dialect.width):
+        _check_alike(list(body.values()))
         raise mismatch(number, len(names), used)
     names = [name[: columns.MAX_NAME_LENGTH] for name in trimmed(names)]
     names += [""] * (used - len(names))
@@ -116,7 +125,13 @@ def sniff(head: Iterable[tuple[int, str]], config: InputConfig) -> Dialect:
     ending = [cells for cells in usual[-20:] if not _SUMMARY.fullmatch(cells[0])]
     if timed and not dialect.timed and all(kind(cells[timed[0]]) in VALUES for cells in ending):
         dialect = replace(dialect, valued=list(dict.fromkeys(timed[:1] + dialect.valued)), timed=True)
-    return replace(dialect, names=names, header=trimmed(split(lines[number], delimiter)), header_line=number)
+    openings = frozenset(
+        cells[0]
+        for line, cells in rows.items()
+        if line <= number or (not dialect.is_data(cells) and line == number + 1)
+    )
+    header = trimmed(split(lines[number], delimiter))
+    return replace(dialect, names=names, header=header, header_line=number, openings=openings)
 
 
 def _first_lines(filled: Iterable[tuple[int, str]], at_least: int) -> dict[int, str]:
@@ -133,7 +148,7 @@ def _first_lines(filled: Iterable[tuple[int, str]], at_least: int) -> dict[int, 
 def _preamble(filled: list[tuple[int, str]]) -> int:
     """How many lines of settings come first, if they are more than would be looked at. Otherwise 0."""
     last = [line for _, line in filled[-10:]]
-    mark = max(_DELIMITERS, key=lambda mark: sum(line.count(mark) for line in last))
+    mark = max(DELIMITERS, key=lambda mark: sum(line.count(mark) for line in last))
     width = median_low([line.count(mark) for line in last] or [0])
     seen = [line for _, line in filled[_SNIFFED_LINES - 20 : _SNIFFED_LINES]]
 
@@ -150,6 +165,7 @@ def _preamble(filled: list[tuple[int, str]]) -> int:
 def _delimiter(lines: list[str]) -> str:
     """The one that leaves the fewest characters outside numbers and times."""
     lines = [line[:2000] for line in lines if not is_comment(line, ",")]
+    names = next((line for line in reversed(lines) if kind(line) is Kind.TEXT), "".join(lines[:1]))
     lines = lines[:1] + lines[max(1, len(lines) // 2) :][-30:] or [""]
 
     def leftover(delimiter: str, lines: list[str]) -> int:
@@ -157,8 +173,8 @@ def _delimiter(lines: list[str]) -> str:
         return sum(len("".join(cell.split())) for cell in cells if kind(cell) is Kind.TEXT)
 
     # Of equals, one that occurs wins. Under a lone name, though, 1,5 is one number.
-    seen = {mark for mark in _DELIMITERS if mark in lines[0] or (mark != "," and mark in lines[-1])}
-    best = min(_DELIMITERS, key=lambda mark: (leftover(mark, lines), mark not in seen))
+    seen = {mark for mark in DELIMITERS if mark in names or (mark != "," and mark in lines[-1])}
+    best = min(DELIMITERS, key=lambda mark: (leftover(mark, lines), mark not in seen))
     rows = [line for line in lines[1:] or lines if any(kind(cell) in VALUES for cell in split(line, SPACES))]
     if 2 * len(rows) < len(lines) - 1:
         return best
@@ -171,7 +187,7 @@ def _delimiter(lines: list[str]) -> str:
 def _spaced(lines: list[str]) -> bool:
     """Whether all lines have as many words: 101 202 alone could be one number with its thousands apart."""
     widths = {len(line.split()) for line in lines}
-    return len(widths) == 1 and widths != {1} and not any(mark in lines[0] for mark in _DELIMITERS)
+    return len(widths) == 1 and widths != {1} and not any(mark in lines[0] for mark in DELIMITERS)
 
 
 def _measure(rows: list[list[str]], delimiter: str, config: InputConfig) -> Dialect:
@@ -201,6 +217,16 @@ def _measure(rows: list[list[str]], delimiter: str, config: InputConfig) -> Dial
             ranks[place] = values < 0.9 * len(column), kinds[Kind.TIME] < 0.9 * len(column)
     valued = sorted(ranks, key=ranks.__getitem__)
     return Dialect(delimiter, width, valued, [], [], 0, timed=bool(valued) and not any(ranks[valued[0]]))
+
+
+def _check_alike(rows: list[list[str]]) -> None:
+    """Where no header fits, the fault may be the rows' own."""
+    widths = Counter(map(len, rows[len(rows) // 2 :]))
+    if len(rows) > 10 and max(widths.values()) < 0.75 * widths.total():
+        raise UserError(
+            f"it is not one table of readings: its lines have from {min(widths)} to {max(widths)} cells, and "
+            "no header fits them; save each kind of line as a table, or check --delimiter"
+        )
 
 
 def _check_width(width: int, config: InputConfig) -> None:

@@ -13,14 +13,19 @@ from ...reading import columns, incidental
 from ...reading.documents import Flat, Refused, check_name, flatten, is_flat, parse_json
 from ...reading.input_config import InputConfig
 from ...records import MAX_CELLS
+from ...wording import listing
 from ..containers.source import BLOCK_BYTES
 from ..notes import Notes
+from .losses import Losses
 from .table import COLUMNS_PER_SENSOR, SAMPLE_ROWS, Table
 
 _START = re.compile(rb'(?:\s*+(?:#|//)[^\n]*+)*+\s*+(?:\[\s*+)?\{\s*+["}]')
 # How `Source` writes a byte that is not text. JSON has no such escape, so its backslash must be doubled.
 _BYTE_CODE = re.compile(rb"(?<!\\)((?:\\\\)*+)(\\x[89a-f][0-9a-f])")
 _LIMITS = ("too_deep", "too_wide", "bad_name")
+_MOST_SEEN_ONCE = 200
+# Enough for each of the most sensors allowed by default to come round again, at one reading a record.
+_MOST_HELD = 5000
 
 
 def is_json(block: bytes) -> bool:
@@ -35,12 +40,16 @@ class JsonLines(Table):
         """Fields that stand beside a list of records."""
         self._bytes = 0
         """Parsed since the last chunk."""
-        records = self._read(blocks)
+        self._losses = Losses("JSON records", "keep only the records, as `jq -cR 'fromjson?'` does")
+        self._seen_once: set[str] = set()
+        """Would-be sensors that only one record has had."""
+        records = self._settled(self._read(blocks))
         head = []
         for record in records:
             head.append(record)
             if len(head) == SAMPLE_ROWS or self._bytes > BLOCK_BYTES:
                 break
+        self._losses.check()
         self._records = chain(head, records)
         self.sample = {name: [row.get(name) for row in head] for name in self._names}
         counts = [name for name in self._envelope if " ".join(columns.words(name)) in incidental.PAGE_COUNTS]
@@ -62,18 +71,39 @@ class JsonLines(Table):
             yield self._table(rows, wanted)
 
     def _table(self, rows: list[Flat], wanted: Collection[str]) -> pa.Table:
+        self._losses.check()
         names = [name for name in self._names if name in wanted or name not in self.sample]
         return pa.table({name: _array([row.get(name) for row in rows]) for name in names})
+
+    def _settled(self, records: Iterator[Flat]) -> Iterator[Flat]:
+        """Holds records back while they bring ever new fields, as each would cost the model a sensor."""
+        held: list[Flat] = []
+        for record in records:
+            held.append(record)
+            if len(self._seen_once) <= _MOST_SEEN_ONCE:
+                yield from held
+                held.clear()
+            elif len(held) > _MOST_HELD:
+                break
+        if len(held) > _MOST_SEEN_ONCE / 10:  # A file may well be a few wide records.
+            raise UserError(
+                f"it is not one table of readings: {len(self._seen_once):,} of its fields come in just one "
+                f"record ({listing(sorted(self._seen_once), 3)}); choose the sensors with --sensors"
+            )
+        yield from held
 
     def _read(self, blocks: Iterator[tuple[int, bytes]]) -> Iterator[Flat]:
         for number, text in self._documents(blocks):
             self._bytes += len(text)
+            self._losses.see(len(text))
             try:
                 document = parse_json(_BYTE_CODE.sub(rb"\1\\\2", text) if b"\\x" in text else text)
                 records = [document] if is_flat(document) else flatten(document, self._config)
                 if len(records) > 1 and isinstance(document, dict) and len(self._envelope) < SAMPLE_ROWS:
                     self._envelope.update(key for key, value in document.items() if isinstance(value, int))
                 for record in records:
+                    if self._seen_once:
+                        self._seen_once -= self._seen_once.intersection(record)
                     if not record.keys() <= self._names.keys():
                         self._add_names(record)
             except Refused as refusal:
@@ -82,6 +112,8 @@ class JsonLines(Table):
                 self._notes.count(
                     "line", "left out for not being a JSON record", f"line {number:,}, {refusal}"
                 )
+                if not text.lstrip().startswith((b"#", b"//")):
+                    self._losses.misfit(number, text.decode())
             else:
                 yield from filter(None, records)
 
@@ -106,8 +138,10 @@ class JsonLines(Table):
                     yield number, line
 
     def _add_names(self, record: Flat) -> None:
-        for name in record:
+        for name in record.keys() - self._names.keys():
             check_name(name)
+            if not columns.why_not_a_sensor(name, self._config):
+                self._seen_once.add(name)
         self._names |= dict.fromkeys(record)
         if len(self._names) > COLUMNS_PER_SENSOR * self._config.max_sensors:
             raise Refused(

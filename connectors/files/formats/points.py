@@ -12,6 +12,7 @@ from ...reading.documents import Refused
 from ...reading.input_config import InputConfig
 from ...reading.line_protocol import parse_point
 from ..notes import Notes
+from .losses import Losses
 from .table import COLUMNS_PER_SENSOR, FIELD, MEASUREMENT, SAMPLE_ROWS, TIME, VALUE, Table, completed
 
 
@@ -19,6 +20,7 @@ class Points(Table):
     def __init__(self, blocks: Iterator[tuple[int, bytes]], config: InputConfig, notes: Notes) -> None:
         self._config, self._notes = config, notes
         self._last_time: int | None = None
+        self._losses = Losses("line protocol", "remove the other lines")
         # Messages call a tag `tags.host`, and one config file should serve both.
         given = (config.asset, config.group, config.regime)
         self._renamed = {name.removeprefix("tags."): name for name in given if name}
@@ -52,6 +54,9 @@ class Points(Table):
                 points.append(parse_point(line))
             except Refused as refusal:
                 self._notes.count("line", "left out", f"line {number:,}, {refusal}")
+                self._losses.misfit(number, line)
+        self._losses.see(len(block), block.count(b"\n"))
+        self._losses.check()
         kept = list(filter(None, points))
         # A last line with no ending is whole if its time has as many digits as the one before.
         *_, before, last = self._last_time, self._last_time, *(point.time for point in kept[-2:])

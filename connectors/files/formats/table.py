@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from types import MappingProxyType
 
 import pyarrow as pa
@@ -30,6 +30,8 @@ class Table(ABC):
     """Columns that the format itself shows to be something else, with the reason."""
     likely_asset: str | None = None
     """The asset's column, unless another is named like one."""
+    preamble: Sequence[str] = ()
+    """The lines above the rows."""
     has_semicolons = False
     is_shuffled = False
     """Whether the order of its rows means nothing."""

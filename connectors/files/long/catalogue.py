@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -38,23 +39,6 @@ class Catalogue:
         self.asset_of = np.unique(self.assets, return_inverse=True)[1]
         self.regime_of = np.unique(self.regimes, return_inverse=True)[1]
 
-        names = [
-            name if each.name or not form.name else ""
-            for each, name in zip(series, naming.sensors, strict=True)
-        ]
-        numeric = {name for name, (_, numbers) in zip(names, counts, strict=True) if numbers}
-        reasons = {
-            name: columns.why_not_a_sensor(name, config)
-            or incidental.why_left_out(name, config)
-            or (None if name in numeric else "text or empty")
-            for name in dict.fromkeys(filter(None, names))
-        }
-        self.left_out = {name: why for name, why in reasons.items() if why}
-        self.sensors = [name for name in reasons if name not in self.left_out]
-        self._check_count(config)
-        places = {name: place for place, name in enumerate(self.sensors)}
-        self.sensor_of = np.array([places.get(name, -1) for name in names], np.intp)
-
         self.is_bad = np.zeros(len(series), bool)
         self.remarks: list[str] = []
         for place, column in enumerate(form.qualities):
@@ -68,6 +52,25 @@ class Catalogue:
                     f"{column} is {listing(sorted(bad), 10)}; --exclude {column!r} keeps them"
                 )
 
+        names = [
+            name if each.name or not form.name else ""
+            for each, name in zip(series, naming.sensors, strict=True)
+        ]
+        numeric = {name for name, (_, numbers) in zip(names, counts, strict=True) if numbers}
+        trusted = {name for name, is_bad in zip(names, self.is_bad, strict=True) if not is_bad}
+        reasons = {
+            name: columns.why_not_a_sensor(name, config)
+            or incidental.why_left_out(name, config)
+            or (None if name in numeric else "text or empty")
+            or (None if columns.is_named(name, config) else _why_no_readings(name, name in trusted))
+            for name in dict.fromkeys(filter(None, names))
+        }
+        self.left_out = {name: why for name, why in reasons.items() if why}
+        self.sensors = [name for name in reasons if name not in self.left_out]
+        self._check_count(config)
+        places = {name: place for place, name in enumerate(self.sensors)}
+        self.sensor_of = np.array([places.get(name, -1) for name in names], np.intp)
+
     def _check_count(self, config: InputConfig) -> None:
         if not self.sensors:
             reasons = listing([f"{name} ({why})" for name, why in self.left_out.items()])
@@ -77,3 +80,10 @@ class Catalogue:
                 f"it names {len(self.sensors):,} sensors, and input.max_sensors is {config.max_sensors:,}; "
                 f"choose some, as with --sensors '{self.sensors[0].partition('.')[0]}*', or check --readings"
             )
+
+
+def _why_no_readings(name: str, is_trusted: bool) -> str | None:
+    """An archive writes its own events, such as $RT_OFF$ for a stop, as if they were readings."""
+    if re.fullmatch(r"\$\w+\$", name):
+        return "a mark of the archive"
+    return None if is_trusted else "never of good quality"

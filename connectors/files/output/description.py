@@ -9,7 +9,7 @@ from ...reading import columns
 from ...reading.input_config import InputConfig
 from ...wording import counted, listing
 from ..long.catalogue import Catalogue
-from ..roles.survey import Plan
+from ..roles.plan import Plan
 
 _LISTED_SENSORS = 100
 
@@ -21,6 +21,9 @@ def of_wide(plan: Plan, names: Collection[str], config: InputConfig) -> list[str
         lines.append(
             f"{counted(len(empty), 'sensor')} with no reading at the start: {listing(plan.empty, 10)}"
         )
+    renamed = [plan.sensor_name(name) for name in plan.switches]
+    if renamed:
+        lines.append(f"words are read as 0 and 1 in {listing(renamed, 10)}")
     if plan.units:
         lines.append(
             f"units after numbers: {listing([f'{n} is read in {u}' for n, u in plan.units.items()])}"
@@ -31,7 +34,7 @@ def of_wide(plan: Plan, names: Collection[str], config: InputConfig) -> list[str
     asset, (first, *others) = plan.layout.asset, plan.layout.sensors
     if asset and not others and not config.asset and not columns.asset_candidates([asset], config):
         lines.append(f"if each {asset} is a sensor of one asset, give --readings {f'{asset},{first}'!r}")
-    return lines + _hints(plan.maybe_assets, names, config)
+    return lines + _hints(plan.maybe_assets, {*names, *renamed}, config)
 
 
 def of_long(plan: Plan, found: Catalogue, joining: str | None, config: InputConfig) -> list[str]:

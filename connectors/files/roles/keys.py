@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 from ...reading import columns
 from ...reading.input_config import InputConfig
 from ...reading.times import TimeReader, join_date_and_time
-from ..cells import is_unit
+from ..cells import are_units
+from .evidence import Role
+from .numeric_dates import are_serial_days
 from .profile import Profile
 
 Profiles = dict[str, Profile]
@@ -75,44 +77,83 @@ def fractions_of_seconds(profiles: Profiles, time: Sequence[str]) -> list[str]:
     ]
 
 
-def likeliest_clock(free: Profiles, rising: dict[str, str]) -> tuple[str, ...]:
+def likeliest_clock(free: Profiles, rising: dict[str, Role]) -> tuple[str, ...]:
     distinct = {name: len(set(free[name].names)) for name in rising}
     usable = [
         name
         for name in rising
         if distinct[name] > min(len(free[name].cells) / 10, 10) and not columns.is_calendar_part(name)
     ]
-    return tuple(sorted(usable, key=lambda name: (rising[name] != columns.TIME, -distinct[name]))[:1])
+    return tuple(sorted(usable, key=lambda name: (rising[name].kind != columns.TIME, -distinct[name]))[:1])
 
 
 def named_asset(free: Profiles, config: InputConfig, is_long: bool) -> str | None:
     for name in columns.asset_candidates(free, config):
         profile = free[name]
-        are_units = columns.words(name) == ("unit",) and (is_long or _are_units(profile.texts))
-        if are_units or (is_long and profile.texts and _OPC_NODE.match(profile.texts[0])):
+        is_unit = columns.words(name) == ("unit",) and (is_long or are_units(profile.texts))
+        if is_unit or (is_long and profile.texts and _OPC_NODE.match(profile.texts[0])):
             continue
         if profile.filled and (profile.texts or profile.unit or profile.is_whole):
             return name
     return None
 
 
-def _are_units(texts: list[str]) -> bool:
-    # A, B and C are more likely machines than amperes and degrees.
-    return any(len(text) > 1 for text in texts) and all(map(is_unit, set(texts)))
+def asset_in_more_words(free: Profiles) -> str | None:
+    """As `Wind_turbine_name` or `Engine Serial Number`, if its values are names and not states or units."""
+    for name, profile in free.items():
+        found, distinct = columns.words(name), set(profile.names)
+        is_numbered = columns.is_asset(found[-2:]) and len(found) > 2
+        are_tags = profile.is_text and all(re.search(r"[^\W\d].*\d", each) for each in distinct)
+        is_named = is_numbered or (
+            len(found) > 1 and found[-1] != "unit" and columns.is_asset(found[-1:]) and are_tags
+        )
+        are_names = profile.filled and (profile.is_text or profile.is_whole) and not are_units(profile.texts)
+        if is_named and are_names and 2 * len(distinct) <= len(profile.names) + 1:
+            return name
+    return None
+
+
+def seconds_of(parts: list[list[object]], label: str, config: InputConfig) -> NDArray[np.float64]:
+    """The times in the first rows of one column or two, in whichever order of day and month reads more."""
+    stamps = list(map(join_date_and_time, *parts)) if len(parts) == 2 else parts[0]
+    best = np.full(len(stamps), np.nan)
+    for order in [config.time_format] if config.time_format else ("day-first", "month-first"):
+        found = TimeReader(order, label).read_many(stamps)[1]
+        best = min(best, found, key=lambda seconds: np.count_nonzero(np.isnan(seconds)))
+        if not np.isnan(best).any():
+            break
+    return best
+
+
+def finer_time(
+    free: Profiles, seconds: NDArray[np.float64], assets: NDArray[np.intp], config: InputConfig
+) -> str | None:
+    """A column of the same moments that tells an asset's rows apart, where the time in use does not."""
+
+    def distinct(times: NDArray[np.float64]) -> int:
+        return len(set(zip(assets[~np.isnan(times)].tolist(), times[~np.isnan(times)].tolist(), strict=True)))
+
+    if not (coarse := distinct(seconds)) or 1.5 * coarse > len(seconds):
+        return None
+    resolution = max(60, np.fmax.reduce(np.abs(np.diff(seconds)), initial=0))
+    for name, profile in free.items():
+        is_serial = not profile.is_whole and are_serial_days(name, profile.numbers)
+        if (profile.is_moment or is_serial) and profile.filled >= 0.9 * len(seconds):
+            exact = (
+                TimeReader("days").read_many(profile.cells)[1]
+                if is_serial
+                else seconds_of([profile.cells], name, config)
+            )
+            apart = (exact - seconds)[~np.isnan(exact - seconds)]  # The two may be in different zones.
+            if distinct(exact) >= 1.5 * coarse and len(apart) and np.ptp(apart) <= 2 * resolution:
+                return name
+    return None
 
 
 def evident_asset(
-    free: Profiles, parts: list[list[object]], time: Sequence[str], is_named: bool, config: InputConfig
+    free: Profiles, seconds: NDArray[np.float64], time: Sequence[str], is_named: bool
 ) -> str | None:
     """A column within whose values the time always advances, when it does not in the file as a whole."""
-    stamps = list(map(join_date_and_time, *parts)) if len(parts) == 2 else parts[0]
-    seconds = max(
-        (
-            TimeReader(config.time_format or order).read_many(stamps)[1]
-            for order in ("day-first", "month-first")
-        ),
-        key=lambda found: np.count_nonzero(~np.isnan(found)),
-    )
     steps = np.diff(seconds)
     for place, profile in enumerate(free.values()):
         is_time = profile.name in time or profile.is_dated or columns.kind_of(profile.name) == columns.TIME
@@ -131,6 +172,12 @@ def evident_asset(
         if (interleaved or in_turn) and len(within) >= len(codes) / 2 and np.mean(within > 0) > 0.98:
             return profile.name
     return None
+
+
+def takes_turns(profile: Profile) -> bool:
+    """As the names of a few series do, if their rows are mixed."""
+    codes = codes_of(profile)
+    return bool(5 * codes.max() < len(codes) < 2 * np.count_nonzero(np.diff(codes)))
 
 
 def codes_of(profile: Profile) -> NDArray[np.intp]:

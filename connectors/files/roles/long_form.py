@@ -10,7 +10,7 @@ from statistics import mode
 from ...errors import UserError
 from ...reading import columns, incidental
 from ...reading.input_config import InputConfig
-from ..cells import is_unit
+from ..cells import are_units
 from ..formats.table import FIELD, MEASUREMENT, VALUE
 from . import quality
 from .profile import Profile
@@ -185,5 +185,4 @@ def _may_be_tag(profile: Profile, is_influx: bool) -> bool:
         return True
     distinct = set(profile.names) - {""}
     is_each_rows_own = len(distinct) > max(len(profile.names) / 2, 4)
-    are_units = any(len(text) > 1 for text in distinct) and all(map(is_unit, distinct))
-    return (profile.is_text or kind is not None) and not is_each_rows_own and not are_units
+    return (profile.is_text or kind is not None) and not is_each_rows_own and not are_units(distinct)

@@ -37,6 +37,11 @@ def are_serial_days(name: str, numbers: NDArray[np.float64]) -> bool:
     )
 
 
+def is_epoch(number: float) -> bool:
+    """Whether it could be a time from 2000 to 2040, in any unit from seconds to nanoseconds."""
+    return any(EARLIEST_EPOCH < number / unit < 2.2e9 for unit in (1, 1e3, 1e6, 1e9))
+
+
 def compact_format(cells: Sequence[object]) -> str | None:
     """The pattern of dates that are all digits, such as 20250314090000. No epoch time is of that size."""
     texts = list(filter(None, map(name_of, cells)))

@@ -1,4 +1,7 @@
-"""Quality codes. 0 is good in OPC UA and bad in OPC DA, so all of a file's codes are evidence."""
+"""Quality codes. 0 is good in OPC UA and bad in OPC DA, so all of a file's codes are evidence.
+
+A code costs a reading only if it is known to be bad, or is rare beside one usual code.
+"""
 
 from __future__ import annotations
 
@@ -8,6 +11,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from ...errors import UserError
 from ...reading import columns
+from ...reading.values import MISSING
 from ...wording import listing
 
 _SURE = re.compile(
@@ -19,17 +23,24 @@ _TRUE_IS_GOOD = frozenset(("good", "isgood", "valid", "isvalid", "validity"))
 _TRUE_IS_BAD = frozenset(("questionable", "isquestionable", "bad", "isbad", "invalid"))
 _GOOD_WORD = re.compile(r"good|ok\b|valid|gut\b|g$", re.IGNORECASE)
 _BAD_WORD = re.compile(
-    r"bad|uncertain|invalid|questionable|doubtful|suspect|stale|error|fail|schlecht|[bu]$", re.I
+    r"bad|uncertain|invalid|questionable|doubtful|suspect|stale|error|fail|timeout|schlecht"
+    r"|^(not|out of) |^[bu]$",
+    re.IGNORECASE,
 )
 _TRUE, _FALSE = ("true", "1", "yes"), ("false", "0", "no")
 _OPC_DA_GOOD = range(192, 224)
+_OPC_DA_CODES = frozenset((*range(36), *range(64, 92), *range(192, 196), *range(216, 220)))
 _OPC_UA_UNCERTAIN = 2**30
+# More numbers than this are a measure of quality, such as an echo's strength, and none of them means bad.
+_MOST_CODES = 12
 
 
 def is_code(column: str, cells: Sequence[str]) -> bool:
     """For a column of a long table."""
     name, codes = "".join(columns.words(column)), Counter(filter(None, cells))
     if name in _TRUE_IS_GOOD | _TRUE_IS_BAD and all(code.lower() in _TRUE + _FALSE for code in codes):
+        return True
+    if name in _TRUE_IS_GOOD and len(codes) <= _MOST_CODES and codes.total() < 2 * codes["1"]:
         return True
     if _SURE.fullmatch(name):
         return not any(re.fullmatch(r"-?\d+[.,]\d*[1-9]\d*", code) for code in codes)
@@ -61,15 +72,15 @@ def beside_sensors(
     found = {}
     for column, codes in cells.items():
         if named := _OF_A_SENSOR.fullmatch(column):
-            good = [
-                code for code, _ in Counter(codes).most_common(2) if code == "192" or code.lower() == "good"
-            ]
+            good = [code for code, _ in Counter(codes).most_common(2) if re.fullmatch("(?i)192|good", code)]
             judged = [
                 name
                 for name in sensors
                 if name != column and named[1] in ("", re.sub(r"(?i)[ ._]value$", "", name))
             ]
-            if good and judged:
+            # Good and Bad beside many sensors may be a verdict on the product, and mark the rows that matter.
+            is_verdict = len(judged) > 1 and not named[1] and "192" not in good
+            if good and judged and not is_verdict and all(map(_is_standard, set(codes))):
                 found[column] = judged, good[0]
     return {
         column: ([name for name in judged if name not in found], good)
@@ -77,28 +88,38 @@ def beside_sensors(
     }
 
 
-def bad_codes(column: str, counts: Counter[str]) -> set[str]:
-    """Those that are not good, the uncertain among them. A reading with no code is good."""
+def _is_standard(code: str) -> bool:
+    if (number := _number(code)) is None:
+        return code.lower() in MISSING or bool(_GOOD_WORD.match(code) or _BAD_WORD.search(code))
+    return number in _OPC_DA_CODES
+
+
+def bad_codes(column: str, counts: Counter[str], is_sure: bool = False) -> set[str]:
+    """Those that are not good, the uncertain among them. A reading with no code is good.
+
+    `is_sure` says that the column has been found to hold standard codes.
+    """
     name, codes = "".join(columns.words(column)), [code for code in counts if code]
     if name in _TRUE_IS_BAD:
         return {code for code in codes if code.lower() in _TRUE}
     numbers = {code: number for code in codes if (number := _number(code)) is not None}
     words = [code for code in codes if code not in numbers]
-    bad = {word for word in words if _BAD_WORD.match(word) or word.lower() in _FALSE}
-    if any(map(_GOOD_WORD.match, words)):
-        bad = {word for word in words if not _GOOD_WORD.match(word)}
+    bad = {w for w in words if (_BAD_WORD.search(w) and not _GOOD_WORD.match(w)) or w.lower() in _FALSE}
     found = set(numbers.values())
     if name in _TRUE_IS_GOOD:
         good = {1}
-    elif any(number in _OPC_DA_GOOD for number in found):
-        good = set(_OPC_DA_GOOD)
     elif any(abs(number) >= _OPC_UA_UNCERTAIN for number in found):
         good = {number for number in found if 0 <= number < _OPC_UA_UNCERTAIN}
-    elif 100 in found or not found:
+        good = good & set(_OPC_DA_GOOD) or good
+    elif not found or (len(found) > _MOST_CODES and not is_sure and not found <= _OPC_DA_CODES):
+        good = found
+    elif not found.isdisjoint(_OPC_DA_GOOD):
+        good = {n for n in found if n in range(256) and (n in _OPC_DA_GOOD or n not in _OPC_DA_CODES)}
+    elif found == {0, 100}:
         good = {100}
     else:
         usual = max(numbers, key=counts.__getitem__)
-        if 3 * counts[usual] < 2 * sum(counts[code] for code in numbers):
+        if counts[usual] < 0.9 * sum(counts[code] for code in numbers):
             raise UserError(
                 f"it is not clear which of the codes {listing(sorted(numbers), 10)} in {column!r} are good; "
                 f"give --exclude {column!r} to keep every reading"

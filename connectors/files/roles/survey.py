@@ -1,13 +1,17 @@
-"""Chooses a file's columns: the rules of `columns`, checked against what the first rows show."""
+"""Chooses a file's columns from its first rows: the time, then the asset, then what each other one is."""
 
 from __future__ import annotations
 
 import difflib
 from collections import Counter
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from functools import partial
 
+import msgspec
 import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
 
 from ...errors import UserError
 from ...reading import columns, incidental
@@ -15,162 +19,253 @@ from ...reading.input_config import InputConfig
 from ...reading.units import convert
 from ...reading.values import NumberReader
 from ...wording import listing
+from ..cells import plain_name
 from ..formats.table import FIELD, TIME, VALUE, Table
-from . import keys, quality
-from .keys import Profiles
+from . import keys, quality, switches
+from .ahead import Ahead, look_ahead
+from .doubts import doubt_about
+from .evidence import SENSOR, SWITCH, TEXT, Evidence, Role
 from .long_form import LongForm, could_be_long, name_column, recognise, recognise_unnamed
+from .plan import Column, Plan
 from .profile import Profile
 
 _CELLS_FOR_A_HABIT = 5
+_SHOWN = 5
+_GIVEN = "by the settings"
 
 
-@dataclass(frozen=True)
-class Plan:
-    layout: columns.Layout
-    """A long table's has no sensors, which only the whole of it shows."""
-    decimal: str | None = None
-    decimals: dict[str, str] = field(default_factory=dict)
-    """The columns whose own cells prove another decimal mark than the file's."""
-    units: dict[str, str] = field(default_factory=dict)
-    """The columns whose numbers are followed by a unit, with the one to read them in."""
-    empty: list[str] = field(default_factory=list)
-    """Sensors with no reading in the first rows."""
-    maybe_assets: list[str] = field(default_factory=list)
-    """Where no asset column was found, the ids that have several values."""
-    maybe_series: list[str] = field(default_factory=list)
-    """Where no asset column was found, the text and ids that have not changed yet."""
-    qualities: dict[str, tuple[Sequence[str], str]] = field(default_factory=dict)
-    """A wide table's columns of quality codes, each with the sensors that it judges and a good code."""
-    long: LongForm | None = None
-    is_flight_log: bool = False
+def survey(
+    table: Table,
+    config: InputConfig,
+    carry: Collection[str],
+    units: dict[str, str],
+    earlier: Collection[str] = (),
+    ahead: Ahead | None = None,
+    is_one_asset: bool = False,
+) -> Plan:
+    """`units` has the unit in which earlier files' sensors were read, and gains this file's.
 
-
-def survey(table: Table, config: InputConfig, carry: Collection[str], units: dict[str, str]) -> Plan:
-    """`units` has the unit in which earlier files' sensors were read, and gains this file's."""
+    `earlier` has the names of those files' switches. `is_one_asset` says that a saved run knows the file by
+    its own name, which only a sure sign of an asset column then overrides.
+    """
     _check_named(list(table.sample), config, carry)
     if table.is_flight_log:
-        return Plan(
-            columns.Layout((TIME,), None, (), {}), long=LongForm(FIELD, (VALUE,), (), ()), is_flight_log=True
+        layout = columns.Layout((TIME,), None, (), {})
+        return Plan(layout, long=LongForm(FIELD, (VALUE,), (), ()), is_flight_log=True)
+    found = _Survey(table, config, carry, earlier, is_one_asset)
+    return found.as_long() or found.as_wide(units, ahead)
+
+
+class _Survey:
+    def __init__(
+        self,
+        table: Table,
+        config: InputConfig,
+        carry: Collection[str],
+        earlier: Collection[str],
+        is_one_asset: bool,
+    ) -> None:
+        # A switch may be given by its sensor's name, and the rules go by its column's.
+        named = switches.named_in((*earlier, *sorted(config.known_sensors), *config.sensors), table.sample)
+        renamed = named | switches.named_in(config.exclude, table.sample)
+        self._words = dict(named.values())
+        self.table, self._is_one_asset = table, is_one_asset
+        self.config = config = msgspec.structs.replace(
+            config,
+            sensors=tuple(renamed.get(name, [name])[0] for name in config.sensors),
+            exclude=tuple(renamed.get(name, [name])[0] for name in config.exclude),
         )
-    reader = NumberReader(config)
-    profiles = {
-        name: Profile(name, cells, reader) for name, cells in table.sample.items() if name not in carry
-    }
-    free = {name: profile for name, profile in profiles.items() if columns.is_free(name, config)}
-    time = config.time_columns or keys.find_time(free, config)
-    if plan := _long_plan(table, profiles, free, time, config):
-        return plan
+        reader = NumberReader(config)
+        self.profiles = {n: Profile(n, cells, reader) for n, cells in table.sample.items() if n not in carry}
+        self.free = {
+            name: profile for name, profile in self.profiles.items() if columns.is_free(name, config)
+        }
+        self._time = config.time_columns or keys.find_time(self.free, config)
 
-    asset = _asset(table, free, config, is_long=False)
-    time, rising = _rising(table, profiles, free, time, asset, config)
-    if not asset and time and not config.asset_name:
-        asset = keys.evident_asset(free, [table.sample[name] for name in time], time, table.named, config)
-    if not time and (config.hold or config.interval is not None):
-        raise UserError("joining and holding readings needs a time, and none was found; give --time")
-    if not any(columns.matches(name, config.sensors or "*") for name in table.sample):
-        raise _no_column(config.sensors[0], list(table.sample))
+    def as_wide(self, units: dict[str, str], ahead: Ahead | None) -> Plan:
+        table, config, profiles, free = self.table, self.config, self.profiles, self.free
+        asset, why_asset = self._asset(is_long=False), "its name"
+        time, by_place = self._rising(free, asset)
+        seconds = self._seconds(time)
+        why_time = "its name or its dates" if self._time else "it rises like a clock"
+        if seconds is not None and not asset and not config.asset_name:
+            asset = keys.evident_asset(free, seconds, time, table.named)
+            why_asset = "the time advances only within each of its values"
+        if seconds is not None and not config.time_columns:
+            finer = keys.finer_time(free, seconds, self._series(asset), config)
+            if finer:
+                by_place |= dict.fromkeys(time, Role(columns.TIME, f"coarser than {finer}"))
+                time, why_time = (finer,), f"finer than {' and '.join(time)}"
+        if not time and (config.hold or config.interval is not None):
+            raise UserError("joining and holding readings needs a time, and none was found; give --time")
+        if not any(columns.matches(name, config.sensors or "*") for name in table.sample):
+            raise _no_column(config.sensors[0], list(table.sample))
 
-    layout = columns.choose(list(profiles), config, time, asset)
-    left_out = dict(layout.left_out)
-    for name in layout.sensors:
-        why = rising.get(name) or _why_not_numbers(profiles[name])
-        if not incidental.is_asked_for(name, config):
-            why = why or table.not_sensors.get(name) or incidental.kind_of(name)
-        if why and not columns.is_named(name, config):
-            left_out[name] = why
-    sensors = [name for name in layout.sensors if name not in left_out]
-    qualities = quality.beside_sensors({name: profile.names for name, profile in free.items()}, sensors)
-    left_out |= dict.fromkeys(qualities, "a quality code")
-    sensors = [name for name in sensors if name not in qualities]
-    _check_count(sensors, left_out, config)
-    read = [profiles[name] for name in sensors]
-    for profile in read:
-        if profile.unit and convert(1, profile.unit, units.get(profile.name, "")) is None:
-            units[profile.name] = profile.unit
-    ids = [n for n, why in left_out.items() if why == columns.ID]
-    labels = [n for n, why in left_out.items() if why in ("text", columns.ID)]
-    is_one_series = time and not (asset or config.asset_name or table.is_shuffled)
-    return Plan(
-        columns.Layout(time, asset, tuple(sensors), left_out),
-        *_decimals(read, table, config),
-        units={profile.name: units[profile.name] for profile in read if profile.unit},
-        empty=[profile.name for profile in read if not profile.filled],
-        maybe_assets=[]
-        if asset
-        else [n for n in ids if 1 < len(set(profiles[n].names)) < len(profiles[n].names)],
-        maybe_series=[n for n in labels if is_one_series and len(set(profiles[n].names)) == 1],
-        qualities=qualities,
-    )
+        for name, kind in table.not_sensors.items():
+            if not incidental.is_asked_for(name, config):
+                by_place.setdefault(name, Role(kind, "by the file's format"))
+        evidence = Evidence(config, self._series(asset), seconds, table.named)
+        named = columns.choose(list(profiles), config, time, asset)
+        others = {n: p for n, p in profiles.items() if n in named.left_out or n in named.sensors}
+        if ahead:
+            undecided = (others[name] for name in named.sensors if name not in self._words)
+            look_ahead(undecided, ahead, [*time, *filter(None, [asset])], partial(self._goes_on, time, asset))
+        roles = {n: evidence.role(p, named.left_out.get(n), by_place) for n, p in others.items()}
+        sensors = [name for name, role in roles.items() if role.kind == SENSOR]
+        qualities = quality.beside_sensors({name: profile.names for name, profile in free.items()}, sensors)
+        for name, (judged, _) in qualities.items():
+            roles[name] = Role("a quality code", f"its name and its codes; it judges {listing(judged, 3)}")
+        words = self._switches(roles, evidence.series)
+        for name, word in words.items():
+            own = switches.read(word, word) or 0
+            roles[name] = Role(SWITCH, f"{word} is {own:g}, and any other word is {1 - own:g}")
 
+        read = [profiles[name] for name, role in roles.items() if role.kind == SENSOR]
+        for profile in read:
+            if profile.unit and convert(1, profile.unit, units.get(profile.name, "")) is None:
+                units[profile.name] = profile.unit
+        left_out = {name: role.kind for name, role in roles.items() if role.kind not in (SENSOR, SWITCH)}
+        kinds = {name: len(set(profiles[name].names)) for name in left_out}
+        ids = [name for name, kind in left_out.items() if kind == columns.ID]
+        labels = [name for name, kind in left_out.items() if kind in (TEXT, columns.ID)]
+        ids += [name for name, kind in left_out.items() if kind == TEXT and keys.takes_turns(profiles[name])]
+        is_one_series = time and not (asset or config.asset_name or table.is_shuffled)
+        plan = Plan(
+            columns.Layout(time, asset, tuple(name for name in roles if name not in left_out), left_out),
+            self._columns(roles, time, why_time, asset, why_asset),
+            doubt_about(profiles, roles, config, bool(table.named or time)),
+            units={profile.name: units[profile.name] for profile in read if profile.unit},
+            switches=words,
+            empty=[profile.name for profile in read if not profile.filled],
+            maybe_assets=[name for name in ids if not asset and 1 < kinds[name] < len(evidence.series)],
+            maybe_series=[name for name in labels if is_one_series and kinds[name] == 1],
+            qualities=qualities,
+        )
+        return _with_decimals(plan, read, table, config)
 
-def _long_plan(
-    table: Table, profiles: Profiles, free: Profiles, time: tuple[str, ...], config: InputConfig
-) -> Plan | None:
-    is_unnamed = not table.named and not config.readings
-    if is_unnamed and (config.asset or config.sensors):
-        return None
-    asset = _asset(table, free, config, is_long=True)
-    others = {name: p for name, p in free.items() if name not in (*time, asset, config.group)}
-    if not is_unnamed and not could_be_long(others, config):
-        return None
-    time, rising = _rising(table, profiles, others, time, name_column(others, config) or asset, config)
-    others = {name: profile for name, profile in others.items() if name not in time}
-    if is_unnamed:
-        form = recognise_unnamed(others, rising) if time else None
-    else:
-        form = recognise(others, profiles, {*rising, *table.not_sensors}, config)
-    if not form or not (time or form.name):
-        return None
-    if not time:
-        if not config.readings and len(set(profiles[form.name or ""].names)) == 1:
+    def as_long(self) -> Plan | None:
+        table, config, profiles = self.table, self.config, self.profiles
+        is_unnamed = not table.named and not config.readings
+        if is_unnamed and (config.asset or config.sensors):
             return None
-        raise UserError(
-            "joining readings needs a time, and none was found; give --time, "
-            f"or --asset {form.name!r} to score each series alone"
+        asset = self._asset(is_long=True)
+        others = {name: p for name, p in self.free.items() if name not in (*self._time, asset, config.group)}
+        if not is_unnamed and not could_be_long(others, config):
+            return None
+        time, rising = self._rising(others, name_column(others, config) or asset)
+        others = {name: profile for name, profile in others.items() if name not in time}
+        if is_unnamed:
+            form = recognise_unnamed(others, rising) if time else None
+        else:
+            form = recognise(others, profiles, {*rising, *table.not_sensors}, config)
+        if not form or not (time or form.name):
+            return None
+        if not time:
+            if not config.readings and len(set(profiles[form.name or ""].names)) == 1:
+                return None
+            raise UserError(
+                "joining readings needs a time, and none was found; give --time, "
+                f"or --asset {form.name!r} to score each series alone"
+            )
+        taken = {*time, asset, config.group, config.regime, *form.columns}
+        roles = {
+            name: Role(columns.EXCLUDED, _GIVEN)
+            if columns.matches(name, config.exclude)
+            else Role(columns.kind_of(name) or "not the reading", "each row has one reading")
+            for name in profiles
+            if name not in taken and not name.startswith("unnamed ")
+        }
+        left_out = {name: role.kind for name, role in roles.items()}
+        why = _GIVEN if config.readings else "each row has one reading"
+        roles |= dict.fromkeys(form.tags, Role("tag", "it may tell series apart"))
+        roles |= dict.fromkeys(form.qualities, Role("a quality code", "its name and its codes"))
+        roles |= dict.fromkeys(form.values, Role("reading", why))
+        roles |= dict.fromkeys(filter(None, [form.name]), Role("sensor's name", why))
+        shown = self._columns(roles, time, "its name or its values", asset, "its name")
+        plan = Plan(columns.Layout(time, asset, (), left_out), shown, long=form)
+        return _with_decimals(
+            plan, [profiles[name] for name in form.values if name in profiles], table, config
         )
-    taken = {*time, asset, config.group, config.regime, *form.columns}
-    left_out = {
-        name: columns.EXCLUDED
-        if columns.matches(name, config.exclude)
-        else columns.kind_of(name) or "not the reading"
-        for name in profiles
-        if name not in taken and not name.startswith("unnamed ")
-    }
-    read = [profiles[name] for name in form.values if name in profiles]
-    return Plan(columns.Layout(time, asset, (), left_out), *_decimals(read, table, config), long=form)
 
+    def _asset(self, is_long: bool) -> str | None:
+        config, free, likely = self.config, self.free, self.table.likely_asset
+        if config.asset or config.asset_name:
+            return config.asset
+        is_free = likely in free and not (is_long and likely == name_column(free, config))
+        found = keys.named_asset(free, config, is_long) or (likely if is_free else None)
+        return found or (None if self._is_one_asset else keys.asset_in_more_words(free))
 
-def _asset(table: Table, free: Profiles, config: InputConfig, is_long: bool) -> str | None:
-    if config.asset or config.asset_name:
-        return config.asset
-    likely = table.likely_asset
-    is_free = likely in free and not (is_long and likely == name_column(free, config))
-    return keys.named_asset(free, config, is_long) or (likely if is_free else None)
+    def _series(self, column: str | None) -> NDArray[np.intp]:
+        if column in self.profiles:
+            return keys.codes_of(self.profiles[column])
+        return np.zeros(len(next(iter(self.table.sample.values()))), np.intp)
 
+    def _seconds(
+        self, time: tuple[str, ...], rows: Mapping[str, list[object]] | None = None
+    ) -> NDArray[np.float64] | None:
+        cells = [(rows or self.table.sample)[name] for name in time]
+        return keys.seconds_of(cells, " ".join(time), self.config) if time else None
 
-def _rising(
-    table: Table,
-    profiles: Profiles,
-    free: Profiles,
-    time: tuple[str, ...],
-    series: str | None,
-    config: InputConfig,
-) -> tuple[tuple[str, ...], dict[str, str]]:
-    """The time, which is a rising column if there was none, and all that rise within each of `series`."""
-    rows = len(next(iter(table.sample.values())))
-    codes = keys.codes_of(profiles[series]) if series in profiles else np.zeros(rows, np.intp)
-    leading = [] if time else list(profiles)[: 1 if table.named else 2]
-    others = {name: profile for name, profile in free.items() if name not in (*time, series, config.group)}
-    rising = {
-        name: why
-        for name, p in others.items()
-        if (why := p.counts_or_times(codes, name in leading, table.named, not time))
-    }
-    time = time or keys.likeliest_clock(free, rising)
-    if time and time[0] in profiles:
-        rising |= dict.fromkeys(keys.copies_of(profiles[time[0]], others), columns.TIME)
-        rising |= dict.fromkeys(keys.fractions_of_seconds(profiles, time), columns.TIME)
-    return time, rising
+    def _rising(self, free: keys.Profiles, series: str | None) -> tuple[tuple[str, ...], dict[str, Role]]:
+        """The time, which is a rising column if there was none, and all that rise within each of `series`."""
+        time, profiles, is_named = self._time, self.profiles, self.table.named
+        evidence = Evidence(self.config, self._series(series), self._seconds(time), is_named)
+        leading = [] if time else list(profiles)[: 1 if is_named else 2]
+        others = {name: p for name, p in free.items() if name not in (*time, series, self.config.group)}
+        rising = {name: role for name, p in others.items() if (role := evidence.rising(p, name in leading))}
+        time = time or keys.likeliest_clock(free, rising)
+        if time and time[0] in profiles:
+            rising |= dict.fromkeys(keys.copies_of(profiles[time[0]], others), Role(columns.TIME, "a copy"))
+            fraction = Role(columns.TIME, "the milliseconds of the time before it")
+            rising |= dict.fromkeys(keys.fractions_of_seconds(profiles, time), fraction)
+        return time, rising
+
+    def _goes_on(self, time: tuple[str, ...], asset: str | None, row: pa.Table) -> bool:
+        """False if another asset or another series begins at this row."""
+        if asset in self.profiles:
+            return plain_name(row[asset][0].as_py()) in self.profiles[asset].names
+        seconds = self._seconds(time, row.to_pydict())
+        return seconds is None or not (seconds[0] < self._seconds(time)).any()
+
+    def _switches(self, roles: Mapping[str, Role], assets: NDArray[np.intp]) -> dict[str, str]:
+        found = {}
+        for name in (name for name, role in roles.items() if role.kind in (SENSOR, TEXT)):
+            profile, word = self.profiles[name], self._words.get(name)
+            if profile.count and switches.words_of(profile.names) is None:
+                continue
+            if word is None and (
+                (self.table.named and not name.startswith("column")) or len(set(profile.names)) > 1
+            ):
+                pairs = {
+                    (a, cell.lower()) for a, cell in zip(assets.tolist(), profile.names, strict=True) if cell
+                }
+                changes = bool(profile.later) or len(pairs) > len({asset for asset, _ in pairs})
+                word = switches.resting_word(profile, changes, name in self.config.sensors)
+            # A stored model's sensor keeps its name.
+            if word and (switches.sensor_name(name, word) == name or not self.config.is_known(name)):
+                found[name] = word
+        return found
+
+    def _columns(
+        self,
+        roles: Mapping[str, Role],
+        time: tuple[str, ...],
+        why_time: str,
+        asset: str | None,
+        why_asset: str,
+    ) -> list[Column]:
+        config = self.config
+        parts: dict[str | None, Role] = {
+            config.group: Role("group", _GIVEN),
+            config.regime: Role("regime", _GIVEN),
+            asset: Role("asset", _GIVEN if config.asset else why_asset),
+            **dict.fromkeys(time, Role("time", _GIVEN if config.time_columns else why_time)),
+        }
+        return [
+            Column(name, *role, list(dict.fromkeys(profile.names + profile.later))[:_SHOWN])
+            for name, profile in self.profiles.items()
+            if (role := parts.get(name) or roles.get(name))
+        ]
 
 
 def _check_named(names: list[str], config: InputConfig, carry: Collection[str]) -> None:
@@ -193,47 +288,25 @@ def _no_column(name: str, names: list[str]) -> UserError:
     return UserError(f"it has no column {name!r}; {way_out}")
 
 
-def _why_not_numbers(profile: Profile) -> str | None:
-    if profile.is_dated:
-        return columns.TIME
-    return "text" if profile.is_text else None
-
-
-def _check_count(sensors: Sequence[str], left_out: dict[str, str], config: InputConfig) -> None:
-    if not sensors:
-        reasons = listing([f"{name} ({why})" for name, why in left_out.items()])
-        raise UserError(
-            f"no column is a sensor; left out: {reasons or 'none'}; name the sensors with --sensors"
+def _with_decimals(plan: Plan, read: list[Profile], table: Table, config: InputConfig) -> Plan:
+    decimal = config.decimal or _proven(sum((profile.marks for profile in read), Counter()))
+    # Semicolons part the cells where commas are decimal marks, and with thousands some would be under 1,000.
+    if (
+        not decimal
+        and table.has_semicolons
+        and any(_CELLS_FOR_A_HABIT <= p.marks[None] == p.count for p in read)
+    ):
+        decimal = ","
+    if not decimal and (unclear := next((profile for profile in read if profile.marks[None]), None)):
+        example = next(name for name in unclear.names if "," in name)
+        doubt = (
+            f"{example} in the column {unclear.name!r} may have a decimal comma or thousands; "
+            "give --decimal , or --decimal ."
         )
-    if len(sensors) > config.max_sensors:
-        raise UserError(
-            f"it has {len(sensors):,} sensors, and input.max_sensors is {config.max_sensors:,}; "
-            "choose some with --sensors, or raise the limit in a --config file"
-        )
-
-
-def _decimals(read: list[Profile], table: Table, config: InputConfig) -> tuple[str | None, dict[str, str]]:
-    if config.decimal:
-        return config.decimal, {}
-    decimal = _decimal(read, table.has_semicolons)
-    return decimal, {p.name: mark for p in read if (mark := _proven(p.marks)) and mark != decimal}
+        return replace(plan, doubt=plan.doubt or doubt)
+    own = {p.name: mark for p in read if (mark := _proven(p.marks)) and mark != decimal}
+    return replace(plan, decimal=decimal, decimals={} if config.decimal else own)
 
 
 def _proven(marks: Counter[str | None]) -> str | None:
     return max(".,", key=marks.__getitem__) if marks["."] or marks[","] else None
-
-
-def _decimal(profiles: list[Profile], has_semicolons: bool) -> str | None:
-    if proven := _proven(sum((profile.marks for profile in profiles), Counter())):
-        return proven
-    # Semicolons part the cells where commas are decimal marks, and with thousands some would be under 1,000.
-    if has_semicolons and any(_CELLS_FOR_A_HABIT <= p.marks[None] == p.count for p in profiles):
-        return ","
-    for profile in profiles:
-        if profile.marks[None]:
-            example = next(name for name in profile.names if "," in name)
-            raise UserError(
-                f"{example} in the column {profile.name!r} may have a decimal comma or thousands; "
-                "give --decimal , or --decimal ."
-            )
-    return None

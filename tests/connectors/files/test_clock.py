@@ -1,7 +1,7 @@
 import pytest
 from stream_damex.connectors.errors import UserError
 from stream_damex.connectors.reading.times import TimeReader
-from support.inputs import load, readings, rows, text
+from support.inputs import load, load_folder, readings, rows, text
 
 NINE = 1_741_942_800  # 14 March 2025, 09:00 UTC
 
@@ -74,6 +74,20 @@ def test_a_guess_at_the_order_of_day_and_month_is_told():
     assert "either gives the same scores" in minutes("date", lambda n: f"03/04/2024 09:{n:02}")[1]
     with pytest.raises(UserError, match="--time-format"):
         load(text("date,x", *["03/04/2024 09:00,1"] * 1200, "05/04/2024 09:00,2"))
+
+
+def test_a_date_above_the_header_goes_on_past_midnight_and_orders_files():
+    files = {
+        f"{name}.csv": text(f"Date: 2025-03-{day}", "time,x", "23:59:00,1", "00:01:00,2")
+        for name, day in (("a", 20), ("b", 14))
+    }
+    written = [row[1] for row in rows(*load_folder(files, asset_name="N1")[0])]
+    assert written[:3] == ["2025-03-14 23:59:00", "2025-03-15 00:01:00", "2025-03-20 23:59:00"]
+
+
+def test_the_time_at_which_several_assets_rows_arrived_is_no_finer_time():
+    lines = (f"{NINE + n // 3},{'abc'[n % 3]},{NINE + n / 3:.2f},{n % 7}" for n in range(30))
+    assert "time: timestamp" in load(text("timestamp,asset,received_at,x", *lines))[1]
 
 
 def test_each_asset_passes_midnight_by_itself():

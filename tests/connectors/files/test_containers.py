@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import sys
 import zipfile
 from datetime import datetime, timedelta
 
@@ -62,6 +63,21 @@ def test_a_sheet_is_read_as_its_export_would_be(data):
         for n in range(4)
     ]
     assert "the header is line 4" in notes
+
+
+@pytest.mark.parametrize("lines", [['time,"x"', "1,2.5", "2,3.5"], ["Log", "time;x", "1;2,5", "2;3,5"]])
+def test_csv_in_one_column_of_a_sheet(lines):
+    assert found(load(workbook(Data=[[line] for line in lines]))[0]) == [("log", 2.5), ("log", 3.5)]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux limits a process's memory")
+def test_a_small_workbook_cannot_take_all_memory():
+    with xlsxwriter.Workbook(buffer := io.BytesIO()) as book:
+        sheet = book.add_worksheet("Data")
+        sheet.write_column(0, 0, ["x", 1, 2])
+        sheet.write(900_000, 100, "stray")
+    with pytest.raises(UserError, match=r"sheet 'Data' would take over 300 MB .* stray cell"):
+        load(buffer.getvalue())
 
 
 def test_each_sheet_of_telemetry_is_an_asset():
@@ -150,7 +166,7 @@ def test_a_long_table_may_be_partitioned_by_sensor():
         ("Time Stamp,ID,Extended,Dir,Bus,LEN,D1,D2\n1,1A0,false,Rx,0,2,48,86\n", "DBC"),
         ("TimestampEpoch;BusChannel;ID;IDE;DLC;DataLength;DataBytes\n1;1;1A0;0;1;1;48\n", "DBC"),
         (b"TDSm\x0e\0\0\0", "npTDMS"),
-        (b"BZh91AY&SY", "bzip2"),
+        (b"7z\xbc\xaf\x27\x1c", "unpack it"),
         (zipped({"README.md": "Nothing"}), "no data files"),
         (BOOK[:-30], "copy it again"),
     ],

@@ -1,11 +1,14 @@
 """Each way of saving the clean file must give its records, or a message that names the flag to give."""
 
+import bz2
 import codecs
 import gzip
+import lzma
 import random
 import re
 from datetime import datetime, timedelta
 
+import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -114,6 +117,30 @@ SAME = {
     ),
     "counter with any name": text(f"{HEADER},pkt", *(f"{line},{n + 77}" for n, line in enumerate(LINES))),
     "line break in a cell": text(f"{HEADER},note", *(f'{line},"one\ntwo, 3"' for line in LINES)),
+    "rows quoted whole": text(*(f'"{line}"' for line in (HEADER, *LINES))),
+    "rows quoted whole and padded": text(*(f'"{line}";;' for line in ("Log", HEADER, *LINES))),
+    "padded with the spreadsheet's delimiter": CLEAN.replace("\n", ";;\n"),
+    "a date above, as C prints it": "# Thu Mar 14 09:00:00 2024\n" + dated(r"\1"),
+    "a short date with spaces": dated(r"14 3 24 \1"),
+    "semicolons quoted whole": text(*(f'"{line}"' for line in EUROPEAN.splitlines())),
+    "only the header quoted whole": text('"timestamp,""rpm"",""egt °F"",pitch"', *LINES),
+    "line breaks in the header": text('timestamp,"rpm\n","egt\r\n°F","\npitch"', *LINES),
+    "a line break in the header below a title": "Log\n" + EUROPEAN.replace("egt °F", '"egt\n°F"'),
+    "a non-breaking space in the header": CLEAN.replace("egt °F", "egt\xa0°F"),
+    "a date with spaces": dated(r"14 03 2024 \1"),
+    "a date with dots and spaces": dated(r"14. 3. 2024 \1"),
+    "a date and time with spaces": dated(r"2024 03 14 \1").replace(":", " "),
+    "a date with spaces in its own column": dated(r"14 03 2024,\1", "Date,Time,rpm,egt °F,pitch"),
+    "a date above the header": "Logged on 14.03.2024\n" + dated(r"\1"),
+    "several dates above": text("Calibrated,2021-01-05", "Start,2024-03-14", "End,2024-03-15") + dated(r"\1"),
+    "a start above the time since": "# March 14, 2024 9:00 AM\n" + dated(r"\1").replace("\n09:", "\n00:"),
+    "an exact time beside a coarse one": text(
+        f"{HEADER},stamp", *(f"{line[:16]}{line[19:]},{s}000" for line, s in zip(LINES, SECONDS, strict=True))
+    ),
+    "bzip2": bz2.compress(CLEAN[:99].encode()) + bz2.compress(CLEAN[99:].encode()),
+    "xz": lzma.compress(CLEAN.encode()),
+    "xz cut short": lzma.compress(CLEAN.encode())[:-6],
+    "zstd": pa.compress(CLEAN.encode(), "zstd", asbytes=True),
     "stray quotes": text(f"{HEADER},note", *(f'{line},"open' for line in LINES)),
 }
 
@@ -247,6 +274,8 @@ def test_a_late_date_settles_the_order_of_day_and_month():
         (HEADER, {}, "no row"),
         (b"PK\3\4...", {}, "Excel"),
         (bytes(range(256)), {}, "not text"),
+        (lzma.compress(gzip.compress(CLEAN.encode())), {}, "compressed twice"),
+        (pa.compress(CLEAN.encode(), "zstd", asbytes=True)[:-9], {}, "zstd data is damaged"),
         (b"\x1f\x8bnot gzip at all", {}, "damaged"),
         ("x,°\n1,2\n".encode("cp1252"), {"encoding": "utf-8"}, "--encoding"),
         (inside("timestamp,pitch,rpm,egt °F"), {}, "columns change at line 27"),

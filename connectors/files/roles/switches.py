@@ -1,0 +1,89 @@
+"""Columns of two words, such as NORMAL and FIRE, which are read as 0 and 1.
+
+The sensor's name says which word is 0, as in `Eng Fire (0=NORMAL)`. A baseline or a saved run keeps its
+sensors' names, so a later file is read the same way even if it says FIRE from its first row.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Collection, Iterable
+from itertools import pairwise
+
+from ...reading.values import MISSING, parse_number
+from ..cells import are_units
+from .profile import Profile
+
+_NAME = re.compile(r"(.*) \(0=(.*)\)")
+_WORD = re.compile(r"[^\W\d][^,;]{0,31}")
+_ALL_IS_WELL = re.compile(r"norm(al)?|ok(ay)?|inactive|clear|healthy|safe|not?[ _-]\D+")
+# Beside one word these mean its absence, and not the absence of a reading.
+_BLANKS = frozenset(("-", "--", "---", ".", "none"))
+_CALENDAR = re.compile(r"[ap]\.?m\.?|(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?")
+
+
+def sensor_name(column: str, word: str) -> str:
+    """Words such as OFF and ON have numbers of their own, and need no mention."""
+    return column if _number(word) is not None else f"{column} (0={word})"
+
+
+def named_in(names: Iterable[str], columns: Collection[str]) -> dict[str, tuple[str, str]]:
+    """Those of the sensors' names that are switches of these columns, each with its column and word."""
+    found = (_NAME.fullmatch(name) for name in names if name not in columns)
+    return {each[0]: (each[1], each[2]) for each in found if each and each[1] in columns}
+
+
+def read(cell: str, word: str) -> float | None:
+    """None for a number among the words, which is unreadable."""
+    own = _number(word)
+    if cell.lower() == word.lower():
+        return own or 0.0
+    if (number := parse_number(cell, ".")) is None:
+        return None if cell.startswith("#") else 1 - (own or 0.0)
+    return number if math.isnan(number) or own is not None else 1.0 if cell.isalpha() else None
+
+
+def words_of(cells: Iterable[str]) -> dict[str, str] | None:
+    """The distinct words, by their lower case. None if any cell is something else."""
+    found = {cell.lower(): cell for cell in sorted(set(cells))}
+    words = {key: cell for key, cell in found.items() if key not in MISSING and key[:1] != "#"}
+    # Words that differ only in their digits, such as P1 and P2, are names.
+    if not all(map(_WORD.fullmatch, words)) or len({re.sub(r"\d", "", key) for key in words}) < len(words):
+        return None
+    return (
+        words if len(words) > 1 else words | {key: found[key] for key in sorted(_BLANKS & found.keys())[:1]}
+    )
+
+
+def resting_word(profile: Profile, changes: bool, is_chosen: bool) -> str | None:
+    """The word to read as 0, if the column is a switch. `changes` is whether one asset has two words.
+
+    A column that the user chose may have any number of words.
+    """
+    cells = [cell for cell in profile.names if cell.lower() not in profile.sentinels]
+    words = words_of([*cells, *profile.later])
+    if not words or all(parse_number(word) is not None for word in words):
+        return None
+    well = [word for word in sorted(words) if _ALL_IS_WELL.fullmatch(word)]
+    if is_chosen and len(words) > 1:
+        changes = True
+    elif len(words) > 2 or are_units(words) or all(map(_CALENDAR.fullmatch, words)) or _takes_turns(cells):
+        return None
+    if not (changes and len(words) > 1) and not well:
+        return None
+    # Never the commonest word, so that two files with the same words agree.
+    ranked = sorted(
+        words, key=lambda word: (_number(word) is None, word not in well, word not in _BLANKS, word)
+    )
+    return words[ranked[0]]
+
+
+def _takes_turns(cells: list[str]) -> bool:
+    """As the names of two series do."""
+    return len(cells) > 10 and all(first and second and first != second for first, second in pairwise(cells))
+
+
+def _number(word: str) -> float | None:
+    number = parse_number(word)
+    return number if number in (0, 1) else None
