@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from . import labels, readings, tuning
+from . import labels, readings, suspects, tuning
 from .fleet import Fleet
+from .history import Choice, History
 from .ranks import Floats
 from .stream import OF_USE, StreamDAMEX
 
@@ -57,7 +59,8 @@ class _History:
 
 class BaselineLearner:
     """Learns a baseline with the given detector's parameters, in bounded memory: one model from all the
-    records, and one for each regime that has enough of them."""
+    records, and one for each regime that has enough of them. It sees each record once, and takes them all
+    for healthy: `learn_history` is what leaves suspect stretches out."""
 
     def __init__(self, detector: StreamDAMEX) -> None:
         self._detector = detector
@@ -93,9 +96,43 @@ class BaselineLearner:
 
     def to_bytes(self) -> bytes:
         """A saved `StreamDAMEX` or, with regimes, a saved `Fleet`. `Fleet.from_bytes` opens either."""
-        start = self.detector()
-        regimes = {r: each.detector() for r, each in self._regimes.items() if each.records >= tuning.WARM_UP}
+        start, regimes = self.detector(), self._of_regimes()
         return Fleet(start, regimes=regimes).to_bytes() if regimes else start.to_bytes()
+
+    def _of_regimes(self) -> dict[Hashable, StreamDAMEX]:
+        return {r: each.detector() for r, each in self._regimes.items() if each.records >= tuning.WARM_UP}
+
+
+def learn_history(
+    detector: StreamDAMEX, history: History, *, search: bool
+) -> tuple[BaselineLearner, list[suspects.Suspect]]:
+    """A learner that has learned the history, less the suspect stretches that the user does not keep; and
+    all the suspects. Without `search` there are none."""
+    # At this alarm rate, a record is flagged where a sensor reaches its limit.
+    judge = detector.clone({"frozen": True, "alarm_rate": 10**-tuning.PIVOT})
+
+    def frozen_fleet(stretches: Sequence[range]) -> Fleet:
+        learner = _learn_stretches(judge, history, stretches)
+        if learner._all.records < tuning.WARM_UP:
+            return Fleet(judge)  # It is not ready, and flags nothing.
+        return Fleet(learner.detector(), regimes=learner._of_regimes())
+
+    findings = suspects.find(history, frozen_fleet) if search else []
+    listed = suspects.describe(history, findings)
+    left_out = [each.stretch for each, suspect in zip(findings, listed, strict=True) if not suspect.kept]
+    return _learn_stretches(detector, history, history.runs(less=left_out)), listed
+
+
+def _learn_stretches(detector: StreamDAMEX, history: History, stretches: Sequence[range]) -> BaselineLearner:
+    """After records that are skipped, the rest go on as a new asset's, so that the seam is no jump."""
+    seams = {stretch.start for stretch in stretches} - {stretch.stop for stretch in stretches}
+    learner, in_order = BaselineLearner(detector), np.array(sorted(seams), np.int64)
+    for batch in history.replay(stretches):
+        assets = np.searchsorted(in_order, batch.positions, "right").tolist()
+        learner.learn_many(
+            assets, batch.values, sensors=batch.sensors, regimes=batch.regimes, times=batch.times
+        )
+    return learner
 
 
 def fit_baseline(
@@ -104,6 +141,8 @@ def fit_baseline(
     assets: Iterable[Any] | None = None,
     sensors: Sequence[Hashable] | None = None,
     times: Any = None,
+    keep: Any = False,
+    leave_out: Any = False,
     **parameters: Any,
 ) -> StreamDAMEX:
     """A ready detector from healthy history, as `stream-damex fit` learns it.
@@ -111,16 +150,41 @@ def fit_baseline(
     `assets` says which asset or flight each row is of, so that the step from one to the next is no jump.
     Further parameters are those of `StreamDAMEX`.
 
+    Stretches that look like faults beside the rest of the history are left out, logged, and listed in the
+    detector's `suspects_`. `keep` and `leave_out` overrule that, each with True or False for every row: a
+    suspect is learned if any of its rows is kept, and a row that is left out is never learned. With
+    `keep=True` nothing is suspected.
+
     >>> import numpy as np
     >>> baseline = fit_baseline(np.random.default_rng(0).normal(size=(5000, 2)), sensors=["cht", "oil"])
     >>> baseline.classify(baseline.score_one({"cht": 0.3, "oil": -12}))
     True
+    >>> baseline.suspects_
+    []
     """
     values, names = readings.table(X, sensors)
-    learner = BaselineLearner(StreamDAMEX(**parameters))
+    names = tuple(range(values.shape[1])) if names is None else names
+    blank = StreamDAMEX(**parameters)
     owners = [None] * len(values) if assets is None else labels.names("assets", assets, len(values))
-    learner.learn_many(owners, values, sensors=names, times=times)
-    return learner.detector()
+    history = History([], _rows("keep", keep, len(values)), _rows("leave_out", leave_out, len(values)))
+    history.add(owners, values, names, None, labels.times(times, len(values)))
+    learner, listed = learn_history(blank, history, search=keep is not True)
+    for suspect in listed:
+        if not suspect.kept:
+            logging.getLogger(__name__).warning("suspect history: %s If it is healthy, use keep=.", suspect)
+    detector = learner.detector()
+    vars(detector)["suspects_"] = listed
+    return detector
+
+
+def _rows(what: str, given: Any, rows: int) -> Choice:
+    flags = np.asarray(given)
+    if flags.dtype != bool or flags.shape not in ((), (rows,)):
+        raise ValueError(
+            f"{what} needs True or False for each of the {rows} rows of X, such as assets == 'N1', "
+            f"not {flags.dtype} of shape {flags.shape}"
+        )
+    return lambda assets, numbers, times: np.broadcast_to(flags, rows)
 
 
 def start_fleet(settings: dict[str, Any], baseline: bytes | None = None) -> Fleet:
