@@ -18,12 +18,13 @@ from ..kafka.cluster.tail import Tail
 from ..kafka.messages.alarms import Alarm
 from ..kafka.messages.decoding import decoded
 from ..logs import Warnings, log
-from ..wording import counted
+from .delivery import MOST_NOTICES, Delivery
 from .notices import Notice
-from .receivers import Receiver, Undelivered, receivers
+from .receivers import Receiver, receivers
 from .silence import Silence
 
-_MOST_NOTICES = 500
+# While a receiver fails, this many notices are held in memory. The rest wait in Kafka.
+_MOST_HELD = 20_000
 _POLL_SECONDS = 0.2
 # Events wait this long for company. The wait doubles for as long as they keep coming.
 _GATHER_SECONDS = 1.0
@@ -60,7 +61,8 @@ class _Courier:
     """It has a group of its own, so a dead receiver holds up neither the workers nor another receiver."""
 
     def __init__(self, settings: Settings, topics: Topics, receiver: Receiver, stop: threading.Event) -> None:
-        self._topics, self._receiver, self._stop = topics, receiver, stop
+        self._topics, self._stop = topics, stop
+        self._delivery = Delivery(receiver, topics.input, stop)
         self._silent_seconds = 60 * (settings.notify_silent_minutes or 0)
         self._clients = Clients(
             msgspec.structs.replace(settings, group=f"{settings.group}-notify-{receiver.key}")
@@ -74,7 +76,8 @@ class _Courier:
 
     def run(self) -> None:
         with ExitStack() as stack:
-            stack.enter_context(closing(self._alarms))
+            for part in self._clients, self._alarms, self._delivery:
+                stack.callback(part.close)
             # Committed first, so that nothing after it is lost even if the receiver never answers today.
             while not (self._connect() and self._commit()):
                 if self._stop.wait(_POLL_SECONDS):
@@ -89,21 +92,24 @@ class _Courier:
             self._carry()
 
     def _carry(self) -> None:
-        gather, waiting = _GATHER_SECONDS, list[Notice]()
+        gather, gathered = _GATHER_SECONDS, list[Notice]()
         due = sent = committed = time.monotonic()
         while not self._stop.is_set():
-            if not waiting:
+            if not gathered:
                 due = max(time.monotonic() + _GATHER_SECONDS, sent + gather)
-            waiting += self._poll()
+            if len(self._delivery) < _MOST_HELD:
+                gathered += self._poll()
+            else:
+                self._stop.wait(_POLL_SECONDS)
             now = time.monotonic()
-            if len(waiting) >= _MOST_NOTICES or (waiting and now >= due):
-                for start in range(0, len(waiting), _MOST_NOTICES):
-                    if not self._deliver(waiting[start : start + _MOST_NOTICES]):
-                        return
-                waiting, gather, sent = [], min(2 * gather, _LONGEST_WAIT_SECONDS), time.monotonic()
-            elif not waiting and now > sent + 2 * gather:
+            if len(gathered) >= MOST_NOTICES or (gathered and now >= due):
+                self._delivery.add(gathered)
+                gathered, gather, sent = [], min(2 * gather, _LONGEST_WAIT_SECONDS), now
+            elif not gathered and now > sent + 2 * gather:
                 gather = _GATHER_SECONDS
-            if not waiting and (sent > committed or now > committed + _COMMIT_SECONDS) and self._commit():
+            self._delivery.advance()
+            all_told = not gathered and not self._delivery
+            if all_told and (sent > committed or now > committed + _COMMIT_SECONDS) and self._commit():
                 committed = time.monotonic()
 
     def _connect(self) -> bool:
@@ -112,7 +118,7 @@ class _Courier:
         return bool(self._alarms.positions)
 
     def _poll(self) -> list[Notice]:
-        alarms = decoded(self._alarms.poll(_MOST_NOTICES, _POLL_SECONDS), Alarm)
+        alarms = decoded(self._alarms.poll(MOST_NOTICES, _POLL_SECONDS), Alarm)
         self._tell_trouble()
         notices: list[Notice] = [alarm for alarm in alarms if alarm and alarm.event != "closed"]
         return [*notices, *self._silence.poll()] if self._silence else notices
@@ -120,23 +126,6 @@ class _Courier:
     def _tell_trouble(self) -> None:
         if self._alarms.trouble:
             self._warnings.warn("read", self._alarms.trouble)
-
-    def _deliver(self, batch: list[Notice]) -> bool:
-        """Tries until it is taken. False if told to stop first."""
-        pause, name = _GATHER_SECONDS, self._receiver.name
-        while True:
-            try:
-                self._receiver.send(self._topics.input, batch)
-            except Undelivered as error:
-                self._warnings.warn(
-                    "send", f"{name} did not take {counted(len(batch), 'event')}: {error}; trying again"
-                )
-                if self._stop.wait(pause):
-                    return False
-                pause = min(2 * pause, _LONGEST_WAIT_SECONDS)
-            else:
-                log.info("%s took %s", name, counted(len(batch), "event"))
-                return True
 
     def _commit(self) -> bool:
         """Each offset carries the time up to which silences have been told."""

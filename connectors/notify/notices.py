@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Literal
 
 import msgspec
@@ -13,7 +14,7 @@ from ..kafka.messages.alarms import Alarm
 from ..wording import counted, printable
 
 # In a storm, the rest give only their asset and id.
-_TOLD_IN_FULL = 20
+TOLD_IN_FULL = 20
 _EVENTS = {
     "opened": ("alarm", "{} opened"),
     "new_normal": ("lasting change", "{} taken as the new normal"),
@@ -34,7 +35,31 @@ class Silent(msgspec.Struct):
 Notice = Alarm | Silent
 
 
-def title(topic: str, notices: Sequence[Notice]) -> str:
+@dataclass(eq=False)
+class Message:
+    topic: str
+    title: str
+    body: str
+    events: Sequence[Notice]
+    arrived: set[object] = field(default_factory=set)
+    """Where a receiver sends it in several pieces or to several recipients, those that need no retry."""
+
+    @classmethod
+    def of(cls, topic: str, notices: Sequence[Notice]) -> Message:
+        return cls(topic, _title(topic, notices), _body(notices), notices)
+
+    @classmethod
+    def of_refusal(cls, topic: str, named: Sequence[Notice]) -> Message:
+        """Says in a few words that events could not be delivered."""
+        lines = [*map(in_brief, named), "See the log of stream-damex notify, and the live page."]
+        return cls(topic, f"{topic}: this receiver has refused events", "\n".join(map(_inert, lines)), ())
+
+
+def in_brief(notice: Notice) -> str:
+    return f"{notice.asset} {notice.event} {notice.id}"
+
+
+def _title(topic: str, notices: Sequence[Notice]) -> str:
     if len(notices) == 1:
         return _inert(f"{topic}: {_heading(notices[0])}")
     counts = Counter[str](notice.event for notice in notices)
@@ -44,15 +69,12 @@ def title(topic: str, notices: Sequence[Notice]) -> str:
     return f"{topic}: {', '.join(parts)}"
 
 
-def body(notices: Sequence[Notice]) -> str:
+def _body(notices: Sequence[Notice]) -> str:
     """Worst first."""
     ordered = sorted(notices, key=lambda notice: -notice.peak_score if isinstance(notice, Alarm) else 0)
-    lines = [_in_full(notice) for notice in ordered[:_TOLD_IN_FULL]]
-    if rest := ordered[_TOLD_IN_FULL:]:
-        lines += [
-            f"And {len(rest):,} more:",
-            *(f"{notice.asset} {notice.event} {notice.id}" for notice in rest),
-        ]
+    lines = [_in_full(notice) for notice in ordered[:TOLD_IN_FULL]]
+    if rest := ordered[TOLD_IN_FULL:]:
+        lines += [f"And {len(rest):,} more:", *map(in_brief, rest)]
     return "\n".join(map(_inert, lines))
 
 

@@ -7,10 +7,11 @@ import time
 import pytest
 from stream_damex.connectors.config import Settings
 from stream_damex.connectors.errors import UserError
-from stream_damex.connectors.notify import courier
+from stream_damex.connectors.notify import courier, delivery
 from support.broker import free_port
 from support.faulty import RATE, faulty_fleet
 from support.pages import Receiver, alarm, running, score
+from support.receivers import Mailboxes, Picky
 from support.site import wait_for
 
 
@@ -18,6 +19,8 @@ from support.site import wait_for
 def _hurried(monkeypatch):
     monkeypatch.setattr(courier, "_GATHER_SECONDS", 0.2)
     monkeypatch.setattr(courier, "_LONGEST_WAIT_SECONDS", 1)
+    monkeypatch.setattr(delivery, "_FIRST_PAUSE_SECONDS", 0.02)
+    monkeypatch.setattr(delivery, "_LONGEST_PAUSE_SECONDS", 0.3)
     monkeypatch.setattr(logging.getLogger("stream_damex"), "propagate", True)
 
 
@@ -66,6 +69,36 @@ def test_a_storm_is_grouped_with_every_id_and_names_give_no_orders(site):
     text = "".join(message["message"] for message in chat.taken)
     assert "everyone" in text
     assert not any(order in text for order in ("@everyone", "<!channel>", "\nforged"))
+
+
+def test_a_webhook_gets_a_storm_in_parts_and_the_alarms_behind_one_that_it_refuses(site, caplog):
+    site.create(site.topics.alarms)
+    names = [f"pump{number}" for number in range(300)]
+    site.send([alarm(name, 1) for name in [*names[:150], "odd", *names[150:]]], site.topics.alarms)
+    with Picky(lambda body: 413 if len(body) > 20_000 else 400 if '"odd"' in body else 200) as hook:
+        with notifying(site, f"http://{hook.place}"):
+            wait_for(lambda: "skipped: odd opened id-odd" in caplog.text, "the refusal to be logged")
+            wait_for(lambda: len(hook.events) >= len(names), "the storm")
+        with notifying(site, f"http://{hook.place}"):
+            site.send([alarm("next", 1)], site.topics.alarms)
+            wait_for(lambda: len(hook.events) > len(names), "the next alarm")
+    assert sorted(event["asset"] for event in hook.events) == sorted([*names, "next"])
+    [report] = [message["text"] for message in hook.taken if not message["events"]]
+    assert "odd opened id-odd" in report
+    assert len(hook.taken) < 40
+
+
+def test_a_refused_recipient_costs_the_others_no_repeat_and_no_alarm(site, caplog):
+    site.create(site.topics.alarms)
+    names = [f"pump{number}." for number in range(300)]
+    site.send([alarm(name, 1) for name in names], site.topics.alarms)
+    with Mailboxes(refusing={"gone"}) as mail, notifying(site, mail.address("to=gone@x.test,ops@x.test")):
+        wait_for(lambda: len(mail.refused) > 3, "some retries")
+        site.send([alarm("next", 1)], site.topics.alarms)
+        wait_for(lambda: "id-next" in mail.text("ops"), "the next alarm")
+    assert {mail.text("ops").count(f"id-{name}") for name in [*names, "next"]} == {1}
+    assert "receiver 1 (E-Mail) has a recipient that never took an event: next opened id-next" in caplog.text
+    assert "gone@" not in "".join(each.message for each in caplog.records if each.name == "stream_damex")
 
 
 def test_silence_is_told_once_even_if_it_fell_while_the_notifier_was_down(site):

@@ -1,0 +1,203 @@
+"""Getting notices through to one receiver, whatever it refuses.
+
+A failure does not say whether the receiver is down or objects to one event. So all notices wait, however long
+it takes, until the receiver takes some other message. Only then is an event that it still refuses skipped.
+"""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice
+
+from ..logs import Warnings, log
+from ..wording import counted
+from .notices import TOLD_IN_FULL, Message, Notice, in_brief
+from .receivers import Busy, PartlyTaken, Receiver, Rejected, TooLarge, Undelivered
+
+MOST_NOTICES = 500
+"""In one message."""
+_FIRST_PAUSE_SECONDS = 1.0
+_LONGEST_PAUSE_SECONDS = 60.0
+# After this many failures in a row, over 15 seconds, the events themselves are suspected.
+_LASTING_FAILURES = 5
+# With pauses that double, these take 17 minutes, which outlasts a mail server's usual greylisting.
+_RESENDS = 10
+
+
+class _Stopped(Exception):
+    pass
+
+
+@dataclass
+class _Resend:
+    """A message that some of an address's recipients have yet to take."""
+
+    message: Message
+    due: float
+    tries: int = 0
+
+
+class Delivery:
+    def __init__(self, receiver: Receiver, topic: str, stop: threading.Event) -> None:
+        self._receiver, self._topic, self._stop = receiver, topic, stop
+        self._waiting: dict[int, Notice] = {}
+        """Oldest first, by `id()`."""
+        self._failed: Message | None = None
+        self._failures, self._pause, self._due = 0, _FIRST_PAUSE_SECONDS, 0.0
+        self._resends: list[_Resend] = []
+        self._warnings = Warnings()
+
+    def __len__(self) -> int:
+        """The notices that have been neither taken nor skipped."""
+        return len(self._waiting)
+
+    def add(self, notices: Sequence[Notice]) -> None:
+        self._waiting |= {id(notice): notice for notice in notices}
+
+    def advance(self) -> None:
+        """Send what is due."""
+        with suppress(_Stopped):
+            if self._waiting and time.monotonic() >= self._due:
+                self._attempt()
+            self._resend()
+
+    def close(self) -> None:
+        for resend in self._resends:
+            self._log_missed(resend.message)
+
+    def _attempt(self) -> None:
+        before = len(self)
+        if error := self._send_in_order():
+            self._warn(error)
+            self._failures += 1
+            if self._failures >= _LASTING_FAILURES:
+                self._get_past_refusal()
+        if len(self) < before:
+            self._failed, self._pause = None, _FIRST_PAUSE_SECONDS
+        if self._waiting:
+            self._due, self._pause = time.monotonic() + self._pause, _doubled(self._pause)
+        else:
+            self._failures = 0
+
+    def _send_in_order(self) -> Undelivered | None:
+        """Up to the first failure that a smaller message would not cure."""
+        most = MOST_NOTICES
+        while self._waiting:
+            # The same message again, since it remembers which of its pieces have arrived.
+            message, self._failed = self._failed or Message.of(self._topic, self._oldest(most)), None
+            arrived = len(message.arrived)
+            error = self._offer(message)
+            if not error or len(message.arrived) > arrived:
+                self._failures = 0
+            if not error:
+                most = min(2 * most, MOST_NOTICES)
+            elif isinstance(error, TooLarge) and len(message.events) > 1:
+                most = len(message.events) // 2
+            else:
+                self._failed = message
+                return error
+        return None
+
+    def _get_past_refusal(self) -> None:
+        """Costs four messages if the receiver is down."""
+        notices = self._oldest(len(self))
+        ends = [notices[0], notices[-1]] if len(notices) > 1 else []
+        is_up = any(not self._offer(Message.of(self._topic, [notice])) for notice in ends)
+        refusals = self._bisect(self._oldest(len(self))) if is_up else []
+        if reported := self._report():
+            # It may only just have come back, or be limiting our rate.
+            self._wait(self._pause)
+            self._skip(self._bisect(reported))
+        else:
+            # A strict webhook may refuse a report too. Then it must have said that the event is at fault.
+            self._skip([(notice, error) for notice, error in refusals if isinstance(error, Rejected)])
+
+    def _bisect(self, notices: list[Notice]) -> list[tuple[Notice, Undelivered]]:
+        """Send all that the receiver will take. Returns those that it refuses even alone."""
+        if len(notices) <= MOST_NOTICES:
+            if not notices or not (error := self._offer(Message.of(self._topic, notices))):
+                return []
+            if len(notices) == 1:
+                return [(notices[0], error)]
+        half = len(notices) // 2
+        return self._bisect(notices[:half]) + self._bisect(notices[half:])
+
+    def _report(self) -> list[Notice]:
+        """Tell the receiver of the oldest events that it has refused. Returns them if it took the report."""
+        named = self._oldest(TOLD_IN_FULL)
+        if not named or not self._offer(Message.of_refusal(self._topic, named)):
+            return named
+        # The very name of an asset may be what it objects to.
+        return [] if self._offer(Message.of_refusal(self._topic, [])) else named[:1]
+
+    def _skip(self, refusals: list[tuple[Notice, Undelivered]]) -> None:
+        for notice, error in refusals:
+            del self._waiting[id(notice)]
+            log.error(
+                "%s keeps refusing an event (%s); skipped: %s", self._receiver.name, error, in_brief(notice)
+            )
+
+    def _offer(self, message: Message) -> Undelivered | None:
+        """Send one message, waiting for as long as the receiver is busy. Returns why it was not taken."""
+        pause = _FIRST_PAUSE_SECONDS
+        while isinstance(error := self._send(message), Busy):
+            self._warn(error)
+            self._wait(max(error.retry_after, pause))
+            pause = _doubled(pause)
+        if isinstance(error, PartlyTaken):
+            self._warnings.warn("partly", f"{self._receiver.name}: {error}; trying those again")
+            self._resends.append(_Resend(message, time.monotonic() + _FIRST_PAUSE_SECONDS))
+        elif error is not None:
+            self._wait(error.retry_after)
+            return error
+        elif message.events:
+            log.info("%s took %s", self._receiver.name, counted(len(message.events), "event"))
+        for notice in message.events:
+            del self._waiting[id(notice)]
+        return None
+
+    def _resend(self) -> None:
+        """One at a time, so that new alarms do not wait behind them."""
+        resend = min(self._resends, key=lambda each: each.due, default=None)
+        if resend is None or resend.due > time.monotonic():
+            return
+        error = self._send(resend.message)
+        resend.tries += 1
+        resend.due = time.monotonic() + _FIRST_PAUSE_SECONDS * 2**resend.tries
+        if not error or resend.tries == _RESENDS:
+            self._resends.remove(resend)
+            if error:
+                self._log_missed(resend.message)
+
+    def _send(self, message: Message) -> Undelivered | None:
+        self._wait(0)
+        try:
+            self._receiver.send(message)
+        except Undelivered as error:
+            return error
+        return None
+
+    def _oldest(self, count: int) -> list[Notice]:
+        return list(islice(self._waiting.values(), count))
+
+    def _wait(self, seconds: float) -> None:
+        if self._stop.wait(seconds):
+            raise _Stopped
+
+    def _warn(self, error: Undelivered) -> None:
+        events = counted(len(self), "event")
+        self._warnings.warn("send", f"{self._receiver.name} did not take {events}: {error}; trying again")
+
+    def _log_missed(self, message: Message) -> None:
+        for notice in message.events:
+            log.error(
+                "%s has a recipient that never took an event: %s", self._receiver.name, in_brief(notice)
+            )
+
+
+def _doubled(pause: float) -> float:
+    return min(2 * pause, _LONGEST_PAUSE_SECONDS)

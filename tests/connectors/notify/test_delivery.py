@@ -1,0 +1,166 @@
+"""Each way in which a receiver on loopback can refuse."""
+
+import itertools
+import logging
+import threading
+import time
+from email.utils import formatdate
+
+import apprise
+import msgspec
+import pytest
+from stream_damex.connectors.kafka.messages.alarms import Alarm
+from stream_damex.connectors.notify import delivery, receivers
+from support.pages import alarm
+from support.receivers import Mailboxes, Picky
+from support.site import wait_for
+
+PUMPS = [f"pump{number}." for number in range(60)]
+
+
+@pytest.fixture(autouse=True)
+def _hurried(monkeypatch):
+    monkeypatch.setattr(delivery, "_FIRST_PAUSE_SECONDS", 0.001)
+    monkeypatch.setattr(apprise.NotifyBase, "throttle", lambda *_, **__: None)
+    monkeypatch.setattr(logging.getLogger("stream_damex"), "propagate", True)
+
+
+def alarms(names):
+    return [msgspec.json.decode(alarm(name, 1)[1], type=Alarm) for name in names]
+
+
+def sending(address, names, stop=None):
+    made = delivery.Delivery(*receivers.receivers([address]), "topic", stop or threading.Event())
+    made.add(alarms(names))
+    return made
+
+
+def advance(sender, until=None):
+    wait_for(lambda: sender.advance() or (until() if until else not sender), "the delivery", 30)
+
+
+def assets(hook):
+    return [event["asset"] for event in hook.events]
+
+
+def skipped(caplog):
+    return [message.split()[-1] for message in caplog.messages if "skipped" in message]
+
+
+def test_what_is_too_large_is_split_at_once_and_in_order():
+    with Picky(lambda body: 413 if len(body) > 4000 else 200) as hook:
+        sending(f"http://{hook.place}", PUMPS).advance()
+    assert assets(hook) == PUMPS
+
+
+@pytest.mark.parametrize("scheme", ["http", "json"])
+def test_so_is_what_is_refused_for_its_size_without_a_word_of_it(scheme, caplog):
+    with Picky(lambda body: 500 if len(body) > 1500 else 200) as hook:
+        advance(sending(f"{scheme}://{hook.place}", PUMPS))
+    text = "".join(message.get("text") or message["message"] for message in hook.taken)
+    assert {text.count(f"id-{name}") for name in PUMPS} == {1}
+    assert "refused" not in str(hook.taken) and not skipped(caplog)
+
+
+@pytest.mark.parametrize(("status", "as_date"), [(429, False), (503, True), (413, False)])
+def test_retry_after_is_honoured(status, as_date):
+    statuses, later = iter([status]), int(time.time()) + 2
+    with Picky(lambda _: next(statuses, 200), formatdate(later, usegmt=True) if as_date else "1") as hook:
+        advance(sending(f"http://{hook.place}", PUMPS))
+    assert hook.times[1] >= (later if as_date else hook.times[0] + 1)
+    assert assets(hook) == PUMPS
+
+
+@pytest.mark.parametrize("header", ["soon", "-5", "9" * 5000, "Fri, 31 Dec 99999 23:59:59 GMT", "86400"])
+def test_a_wild_retry_after_silences_nobody(header, monkeypatch):
+    monkeypatch.setattr(receivers, "_LONGEST_RETRY_AFTER_SECONDS", 0.01)
+    statuses = iter([429])
+    with Picky(lambda _: next(statuses, 200), header) as hook:
+        advance(sending(f"http://{hook.place}", PUMPS))
+    assert assets(hook) == PUMPS
+
+
+def test_a_stop_ends_the_wait_and_keeps_the_events():
+    stop = threading.Event()
+    with Picky(lambda _: threading.Timer(0.1, stop.set).start() or 429, "3000") as hook:
+        sender = sending(f"http://{hook.place}", PUMPS, stop)
+        sender.advance()
+    assert (len(sender), len(hook.times)) == (len(PUMPS), 1)
+
+
+@pytest.mark.parametrize("status", [400, 401, 413, 500])
+@pytest.mark.parametrize("failures", range(13, 18))
+def test_an_outage_loses_nothing_at_whichever_message_it_ends(status, failures, caplog):
+    statuses = itertools.repeat(status, failures)
+    with Picky(lambda _: next(statuses, 200)) as hook:
+        advance(sending(f"http://{hook.place}", PUMPS[:3]))
+    assert sorted(assets(hook)) == PUMPS[:3] and not skipped(caplog)
+
+
+@pytest.mark.parametrize(
+    ("names", "status"),
+    [(["odd"], 413), (["odd1", *PUMPS, "odd2"], 500), ([f"odd{number}" for number in range(30)], 403)],
+)
+def test_refused_events_are_named_to_the_receiver_and_in_the_log(names, status, caplog):
+    with Picky(lambda body: status if '"asset":"odd' in body else 200) as hook:
+        advance(sending(f"http://{hook.place}", names))
+    odd = [name for name in names if name not in PUMPS]
+    assert sorted(assets(hook)) == sorted(set(names) - set(odd))
+    assert skipped(caplog) == [f"id-{name}" for name in odd]
+    assert all(f"{name} opened id-{name}" in str(hook.taken) for name in odd)
+
+
+def test_a_receiver_that_refuses_the_very_name_is_still_told(caplog):
+    with Picky(lambda body: 403 if "odd" in body else 200) as chat:
+        advance(sending(f"json://{chat.place}", ["odd"]))
+    assert [message["title"] for message in chat.taken] == ["topic: this receiver has refused events"]
+    assert skipped(caplog) == ["id-odd"]
+
+
+def test_a_webhook_that_takes_no_report_gets_the_next_alarm(caplog):
+    with Picky(lambda body: 422 if "odd" in body or '"events":[]' in body else 200) as hook:
+        sender = sending(f"http://{hook.place}", ["odd"])
+        advance(sender, lambda: len(hook.times) > 10)
+        assert len(sender) == 1
+        sender.add(alarms(["next"]))
+        advance(sender)
+    assert (assets(hook), skipped(caplog)) == (["next"], ["id-odd"])
+
+
+def test_a_long_message_goes_on_from_the_piece_that_was_refused(monkeypatch):
+    monkeypatch.setattr("apprise.plugins.custom_json.NotifyJSON.body_maxlen", 400)
+    allowed = [0]
+
+    def one_at_each_try(_):
+        allowed[0] -= 1
+        return 200 if allowed[0] >= 0 else 429
+
+    with Picky(one_at_each_try) as chat:
+        sender = sending(f"json://{chat.place}", PUMPS)
+        advance(sender, lambda: allowed.insert(0, 1) or not sender)
+    pieces = [message["message"] for message in chat.taken]
+    assert len(pieces) == len(set(pieces)) > 5
+    assert {"".join(pieces).count(f"id-{name}") for name in PUMPS} == {1}
+
+
+@pytest.mark.parametrize("field", ["to=ops@x.test,", "to=ops@x.test&cc=", "to=ops@x.test&bcc="])
+def test_a_recipient_that_is_refused_for_a_while_catches_up_alone(field, caplog):
+    with Mailboxes(refusing={"late"}) as mail:
+        sender = sending(mail.address(f"{field}late@x.test"), ["pump"])
+        advance(sender, lambda: len(mail.refused) > 2)
+        assert not sender
+        mail.refusing.clear()
+        advance(sender, lambda: mail.text("late"))
+        sender.close()
+    assert mail.text("ops").count("id-pump") == mail.text("late").count("id-pump") == 1
+    assert "never took" not in caplog.text
+
+
+def test_a_recipient_is_given_up_in_the_end_but_not_if_all_are_refused(caplog):
+    with Mailboxes(refusing={"ops", "gone"}) as mail:
+        sender = sending(mail.address("to=ops@x.test,gone@x.test"), ["pump"])
+        advance(sender, lambda: len(mail.refused) > 20)
+        assert len(sender) == 1
+        mail.refusing.remove("ops")
+        advance(sender, lambda: "never took an event: pump opened id-pump" in caplog.text)
+    assert mail.text("ops").count("id-pump") == 1
