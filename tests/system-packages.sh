@@ -1,15 +1,13 @@
 #!/usr/bin/env bash
-# The tests need a C compiler, Chromium, and for Kafka either Docker or Java with Maven.
+# The tests need a C compiler, Chromium, and Java with Maven for Apicurio Registry and, without Docker, Kafka.
 # As root on Debian this installs what is missing. Elsewhere it says what to install.
 set -euo pipefail
 
 missing=()
 command -v cc >/dev/null || missing+=(build-essential)
 command -v chromium chromium-browser google-chrome >/dev/null || missing+=(chromium)
-if ! { [ -n "${DOCKER_HOST:-}" ] || [ -S /var/run/docker.sock ]; } || ! docker info >/dev/null 2>&1; then
-  java -version >/dev/null 2>&1 || missing+=(default-jre-headless)
-  command -v mvn >/dev/null || missing+=(maven)
-fi
+java -version >/dev/null 2>&1 || missing+=(default-jre-headless)
+command -v mvn >/dev/null || missing+=(maven)
 [ ${#missing[@]} -gt 0 ] || exit 0
 
 if [ "$(id -u)" = 0 ] && command -v apt-get >/dev/null; then

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import base64
 import io
 import json
 from collections.abc import Callable
@@ -13,10 +12,11 @@ from confluent_kafka.schema_registry.avro import AvroDeserializer
 from confluent_kafka.schema_registry.json_schema import JSONDeserializer
 from confluent_kafka.schema_registry.protobuf import ProtobufDeserializer
 from confluent_kafka.schema_registry.serde import SchemaId
-from google.protobuf import descriptor_pb2, descriptor_pool, json_format, message_factory
+from google.protobuf import json_format
 
 from ..reading.documents import parse_json
 from .avro_limits import AvroLimits
+from .protobuf import message_class
 
 # With no subject, a message depends only on its own schema, which never changes, so a replay reads the same.
 _NO_SUBJECT: dict[str, Any] = {"subject.name.strategy": lambda context, name: None}
@@ -78,33 +78,14 @@ class Deserialisers:
         return [*inner, text if text.isalpha() else json.loads(text)]
 
     def _message_class(self, schema_id: SchemaId) -> Any:
-        pool = descriptor_pool.DescriptorPool()
-        node: Any = self._add(pool, "message.proto", _schema(self._protobuf_client, schema_id, "serialized"))
-        path = [node.package] if node.package else []
-        for depth, index in enumerate(schema_id.message_indexes or [0]):
-            if index < 0:
-                raise IndexError("negative message index")
-            node = (node.nested_type if depth else node.message_type)[index]
-            path.append(node.name)
-        return message_factory.GetMessageClass(pool.FindMessageTypeByName(".".join(path)))
-
-    def _add(self, pool: Any, name: str, schema: Schema | None) -> descriptor_pb2.FileDescriptorProto:
-        """Add a file after those that it imports. One with no schema is built in, such as Timestamp's."""
-        if schema is None:
-            data = descriptor_pool.Default().FindFileByName(name).serialized_pb
-        else:
-            data = base64.b64decode(schema.schema_str or "")
-        file = descriptor_pb2.FileDescriptorProto.FromString(data)
-        file.name = name
-        references = {reference.name: reference for reference in (schema and schema.references) or ()}
-        for imported in file.dependency:
-            if reference := references.get(imported):
-                found = self._protobuf_client.get_version(
-                    reference.subject, reference.version, True, "serialized"
-                )
-            self._add(pool, imported, found.schema if reference else None)
-        pool.Add(file)
-        return file
+        client = self._protobuf_client
+        return message_class(
+            _schema(client, schema_id, "serialized"),
+            schema_id.message_indexes or [0],
+            lambda reference: (
+                client.get_version(reference.subject, reference.version, True, "serialized").schema
+            ),
+        )
 
 
 def _id(data: bytes, kind: str) -> SchemaId:

@@ -1,9 +1,11 @@
-"""Against a registry of our own on loopback, so that the real client and its errors are in play."""
+"""Against Apicurio and a registry of our own, on loopback, so that the real client is in play."""
 
 import base64
 import io
 import json
+import shutil
 import struct
+import subprocess
 import threading
 import time
 import uuid
@@ -11,19 +13,29 @@ from datetime import UTC, datetime
 from decimal import Decimal
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
+from unittest.mock import Mock
 
 import fastavro
 import pytest
-from confluent_kafka.schema_registry import SchemaRegistryClient
+import requests
+from confluent_kafka.schema_registry import (
+    Schema,
+    SchemaReference,
+    SchemaRegistryClient,
+    topic_subject_name_strategy,
+)
 from confluent_kafka.schema_registry.avro import AvroSerializer
+from confluent_kafka.schema_registry.protobuf import ProtobufSerializer
 from confluent_kafka.serialization import MessageField, SerializationContext
 from google.protobuf import descriptor_pb2, text_format
+from google.type.latlng_pb2 import LatLng
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from stream_damex.connectors.config import load_settings
 from stream_damex.connectors.errors import UserError
 from stream_damex.connectors.payloads import Decoder, RegistryUnavailable, registry
 from stream_damex.connectors.reading.input_config import InputConfig
+from support.apicurio import running_apicurio
 from support.inputs import message, readings, rows
 
 CONFIG = Path(__file__).parents[3] / "configs" / "input-registry.toml"
@@ -144,6 +156,87 @@ def test_protobuf_needs_no_generated_code_and_a_zero_is_a_reading(decoder):
     assert rows(decoder.decode([message(framed(7, ENGINE))]).records) == [
         ("a", "1970-01-01T00:00:05Z", 5, 0, {"egt_max": 1.5, "rpm": 0, "oil.psi": 60})
     ]
+
+
+def as_text(monkeypatch, number, text):
+    schema = {"schemaType": "PROTOBUF", "schema": f'syntax = "proto3"; {text}'}
+    monkeypatch.setitem(ANSWERS, f"/schemas/ids/{number}", schema)
+
+
+@pytest.mark.parametrize(
+    ("field", "index"),
+    [
+        ("map<string, int32> egt = 1;", b"\0"),
+        (
+            "repeated EgtEntry egt = 1; "
+            "message EgtEntry { option map_entry = true; string key = 1; int32 value = 2; }",
+            b"\2",
+        ),
+    ],
+)
+def test_maps_and_nested_messages_in_text_are_read_as_java_writes_them(server, monkeypatch, field, index):
+    as_text(monkeypatch, 20, f"message Engine {{ {field} message Oil {{ int32 psi = 1; }} }}")
+    values = b"\0" + b"\x0a\x05\x0a\x01a\x10\x07", b"\4\0" + index + b"\x08\x3c"
+    decoded = connect(server).decode([message(framed(20, value)) for value in values])
+    assert readings(decoded.records) == [{"egt.a": 7}, {"psi": 60}]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"), [('import "absent.proto";', "absent.proto"), ("message A { Oil oil = 1; }", "Oil")]
+)
+def test_text_that_does_not_compile_is_blamed_on_the_registry_and_compiled_once(
+    server, monkeypatch, text, words
+):
+    as_text(monkeypatch, 21, text)
+    monkeypatch.setattr(subprocess, "run", run := Mock(wraps=subprocess.run))
+    rejected = connect(server).decode([message(framed(21, b"\0"))] * 50).rejected
+    assert [rejection.reason for rejection in rejected] == ["bad_schema"] * 50
+    assert "registry" in rejected[0].detail and words in rejected[0].detail
+    assert run.call_count == 1
+
+
+@pytest.mark.parametrize("schema", ["not a schema", "AAAA", proto('dependency: "absent.proto"')["schema"]])
+def test_so_is_a_descriptor_that_cannot_be_used(server, monkeypatch, schema):
+    monkeypatch.setitem(ANSWERS, "/schemas/ids/23", {"schemaType": "PROTOBUF", "schema": schema})
+    [rejection] = connect(server).decode([message(framed(23, b"\0"))]).rejected
+    assert rejection.reason == "bad_schema" and "registry" in rejection.detail
+
+
+@pytest.mark.parametrize("broken", ["tempfile.tempdir", "sys.executable"])
+def test_a_compiler_that_cannot_run_rejects_nothing(server, monkeypatch, broken):
+    as_text(monkeypatch, 22, f"message A {{ int32 rpm = 1; }} // {broken}")
+    decoder, messages = connect(server), [message(framed(22, b"\0\x08\x09"))]
+    with monkeypatch.context() as patch, pytest.raises(RegistryUnavailable, match="protoc"):
+        patch.setattr(broken, shutil.which("false"))
+        decoder.decode(messages)
+    assert readings(decoder.decode(messages).records) == [{"rpm": 9}]
+
+
+def test_protobuf_is_read_through_apicurio_which_gives_each_schema_as_it_was_registered(site, tmp_path):
+    engine = """syntax = "proto3"; package p;
+        import "google/protobuf/timestamp.proto"; import "google/type/date.proto"; import "parts/oil.proto";
+        message Other { google.type.Date day = 1; }
+        message Engine {
+            google.protobuf.Timestamp time = 1; double egt_max = 2; int32 rpm = 3; Oil oil = 4;
+        }"""
+    oil = 'syntax = "proto3"; package p; message Oil { int64 psi = 1; }'
+    with running_apicurio(tmp_path) as url:
+        client = SchemaRegistryClient({"url": url})
+        client.register_schema("oil", Schema(oil, "PROTOBUF"))
+        references = [SchemaReference("parts/oil.proto", "oil", 1)]
+        as_source = framed(client.register_schema("engine", Schema(engine, "PROTOBUF", references)), ENGINE)
+        write = ProtobufSerializer(LatLng, client, {"subject.name.strategy": topic_subject_name_strategy})
+        serialized = write(LatLng(latitude=52), SerializationContext("place", MessageField.VALUE))
+        assert "message Engine" in requests.get(f"{url}/schemas/ids/2?format=serialized").text
+
+        decoded = Decoder(InputConfig(registry={"url": url})).decode([message(as_source)])
+        assert rows(decoded.records) == [
+            ("a", "1970-01-01T00:00:05Z", 5, 0, {"egt_max": 1.5, "rpm": 0, "oil.psi": 60})
+        ]
+        sent = [("a", as_source), ("b", serialized), ("c", as_source[:-1]), ("d", framed(99, b"x"))]
+        site.run(sent, input={"registry": {"url": url}})
+    assert sorted(score["asset"] for score in site.scores()) == ["a", "b"]
+    assert sorted(letter["reason"] for letter in site.dead_letters()) == ["bad_payload", "unknown_schema"]
 
 
 def test_the_schema_may_be_named_in_a_header(decoder):
