@@ -14,20 +14,19 @@ _REUSE_SECONDS = 60
 class Tokens:
     def __init__(self, region: str) -> None:
         try:
-            from aws_msk_iam_sasl_signer import MSKAuthTokenProvider
+            from .aws_signer import Signer
         except ImportError:
             raise UserError(
                 "msk_iam_region needs an extra: pip install '.[msk]' in the source tree"
             ) from None
-        self._signer, self._region = MSKAuthTokenProvider, region
+        self._signer = Signer(region)
         self._lock = threading.Lock()
         self._closed = False
         try:
             self._sign()
-        except Exception as error:  # With no credentials at all, the signer raises AttributeError.
-            cause = "none were found" if isinstance(error, AttributeError) else str(error)
+        except Exception as error:
             raise UserError(
-                f"cannot sign in to MSK with AWS credentials: {cause}; "
+                f"cannot sign in to MSK with AWS credentials: {error}; "
                 "give the worker a role, AWS_PROFILE, or AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY"
             ) from None
 
@@ -50,6 +49,6 @@ class Tokens:
             return self._latest
 
     def _sign(self) -> None:
-        token, expiry_ms = self._signer.generate_auth_token(self._region)
+        token, expiry_ms = self._signer.sign()
         self._latest: tuple[str, float] = token, expiry_ms / 1000
         self._stale = time.time() + min(_REUSE_SECONDS, (expiry_ms / 1000 - time.time()) / 2)

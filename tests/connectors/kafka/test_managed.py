@@ -15,15 +15,17 @@ from confluent_kafka.admin import (
     ResourceType,
 )
 from stream_damex.connectors.errors import UserError
-from stream_damex.connectors.kafka.cluster import topics
+from stream_damex.connectors.kafka.cluster import msk, topics
+from stream_damex.connectors.kafka.cluster.clients import Clients
 from support.site import wait_for
+from support.sts import pod_with_a_role
 from support.telemetry import Telemetry
 
 TELEMETRY = Telemetry.simulate(400)
 
 
-def grant(site, without=()):
-    """The rights that docs/running.md lists, to a user named as the group."""
+def grant(site, without=(), user=None):
+    """The rights that docs/running.md lists, by default to a user named as the group."""
     group = site.names["group"]
     rights = [("TOPIC", site.topics.input, right) for right in ("READ", "DESCRIBE_CONFIGS")]
     rights += [
@@ -37,7 +39,7 @@ def grant(site, without=()):
             ResourceType[kind],
             name,
             ResourcePatternType.PREFIXED if name.endswith("-") else ResourcePatternType.LITERAL,
-            f"User:{group}",
+            f"User:{user or group}",
             "*",
             AclOperation[right],
             AclPermissionType.ALLOW,
@@ -79,26 +81,78 @@ def test_a_missing_right_is_named_with_its_topic(broker, site, what, right, word
     assert f"'{name}'" in str(error.value)
 
 
-def test_msk_tokens_are_signed_and_renewed_while_the_worker_idles(broker, site, monkeypatch):
-    sign, signed = MSKAuthTokenProvider.generate_auth_token, []
+def key_id(token):
+    query = parse_qs(urlsplit(base64.urlsafe_b64decode(token + "==").decode()).query)
+    key, _, region, *_ = query["X-Amz-Credential"][0].split("/")
+    assert region == "eu-north-1"
+    return key
 
-    def as_a_short_lived_jwt(region):
+
+def score_after_a_renewal(broker, site, monkeypatch, principal_of, refusals=0):
+    """Waits for so many of Kafka's refusals to change a connection's principal, and returns them all."""
+    note_error, refused = Clients._on_error, []
+
+    def note_refusal(clients, error):
+        if "Cannot change principals" in error.str():
+            refused.append(error)
+        note_error(clients, error)
+
+    monkeypatch.setattr(Clients, "_on_error", note_refusal)
+    sign, signed = MSKAuthTokenProvider.generate_auth_token_from_credentials_provider, []
+
+    def as_a_short_lived_jwt(*arguments):
         """Apache Kafka cannot check AWS's signature, so the token travels inside one that it does take."""
-        token, _ = sign(region)
-        signed.append(time.time())
-        query = parse_qs(urlsplit(base64.urlsafe_b64decode(token + "==").decode()).query)
-        assert query["X-Amz-Credential"][0].startswith("MADEUP/") and region in query["X-Amz-Credential"][0]
-        claims = {"sub": site.names["group"], "iat": time.time() - 1, "exp": time.time() + 5, "aws": token}
+        token, now = sign(*arguments)[0], time.time()
+        signed.append(now)
+        claims = {"sub": principal_of(token), "iat": now - 1, "exp": now + 5, "aws": token}
         parts = (base64.urlsafe_b64encode(json.dumps(part).encode()) for part in ({"alg": "none"}, claims))
         return b".".join([*(part.rstrip(b"=") for part in parts), b""]).decode(), 1000 * claims["exp"]
 
-    monkeypatch.setattr(MSKAuthTokenProvider, "generate_auth_token", as_a_short_lived_jwt)
-    grant(site)
+    monkeypatch.setattr(MSKAuthTokenProvider, sign.__name__, as_a_short_lived_jwt)
+    grant(site, user="*")
     settings = {"msk_iam_region": "eu-north-1", "kafka": {"security.protocol": "SASL_PLAINTEXT"}}
+    messages = list(TELEMETRY.messages())
     with site.worker(bootstrap_servers=broker.guarded_address, **settings):
-        wait_for(lambda: signed[-1] > signed[0] + 5, "the first token to expire")
-        site.send(TELEMETRY.messages())
+        site.send(messages[:100])
+        site.drain()
+        began = time.time()
+        wait_for(lambda: signed[-1] > began + 5, "the tokens to expire while the worker idles")
+        wait_for(lambda: len(refused) >= refusals, "the broker to refuse")
+        site.send(messages[100:])
     site.outcome().assert_equals(TELEMETRY.through(site.settings().fleet()))
+    return refused
+
+
+def test_on_eks_renewed_tokens_keep_one_session_name(broker, site, monkeypatch, tmp_path):
+    with pod_with_a_role(tmp_path) as names:
+        refused = score_after_a_renewal(broker, site, monkeypatch, key_id)
+    assert len(names) > 1
+    assert (len(set(names)), refused) == (1, [])
+
+
+def test_a_worker_outlives_a_session_name_that_aws_changes(broker, site, monkeypatch):
+    """EKS Pod Identity chooses the name itself, anew at each renewal of the credentials."""
+    assert score_after_a_renewal(broker, site, monkeypatch, lambda _: f"pod-{time.time()}", refusals=1)
+
+
+def test_keys_that_are_replaced_in_their_file_are_taken_up(monkeypatch, tmp_path):
+    def write_key(name):
+        file.write_text(f"[default]\naws_access_key_id = {name}\naws_secret_access_key = made-up\n")
+
+    monkeypatch.setenv("AWS_SHARED_CREDENTIALS_FILE", str(file := tmp_path / "credentials"))
+    monkeypatch.delenv("AWS_ACCESS_KEY_ID")
+    monkeypatch.setattr(msk, "_REUSE_SECONDS", -1)
+    write_key("FIRST")
+    token = msk.Tokens("eu-north-1").properties["oauth_cb"]
+    assert key_id(token("")[0]) == "FIRST"
+    write_key("SECOND")
+    assert key_id(token("")[0]) == "SECOND"
+
+
+def test_no_credentials_at_all_is_one_line(monkeypatch):
+    monkeypatch.delenv("AWS_ACCESS_KEY_ID")
+    with pytest.raises(UserError, match="none were found"):
+        msk.Tokens("eu-north-1")
 
 
 def test_a_signer_that_fails_is_one_line(site, monkeypatch):
