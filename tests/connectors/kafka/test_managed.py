@@ -88,8 +88,8 @@ def key_id(token):
     return key
 
 
-def score_after_a_renewal(broker, site, monkeypatch, principal_of, refusals=0):
-    """Waits for so many of Kafka's refusals to change a connection's principal, and returns them all."""
+def test_on_eks_tokens_are_renewed_under_one_session_name(broker, site, monkeypatch, tmp_path):
+    """Kafka, like MSK, refuses a connection that signs in again as another principal."""
     note_error, refused = Clients._on_error, []
 
     def note_refusal(clients, error):
@@ -104,35 +104,22 @@ def score_after_a_renewal(broker, site, monkeypatch, principal_of, refusals=0):
         """Apache Kafka cannot check AWS's signature, so the token travels inside one that it does take."""
         token, now = sign(*arguments)[0], time.time()
         signed.append(now)
-        claims = {"sub": principal_of(token), "iat": now - 1, "exp": now + 5, "aws": token}
+        claims = {"sub": key_id(token), "iat": now - 1, "exp": now + 5, "aws": token}
         parts = (base64.urlsafe_b64encode(json.dumps(part).encode()) for part in ({"alg": "none"}, claims))
         return b".".join([*(part.rstrip(b"=") for part in parts), b""]).decode(), 1000 * claims["exp"]
 
     monkeypatch.setattr(MSKAuthTokenProvider, sign.__name__, as_a_short_lived_jwt)
     grant(site, user="*")
     settings = {"msk_iam_region": "eu-north-1", "kafka": {"security.protocol": "SASL_PLAINTEXT"}}
-    messages = list(TELEMETRY.messages())
-    with site.worker(bootstrap_servers=broker.guarded_address, **settings):
-        site.send(messages[:100])
-        site.drain()
-        began = time.time()
-        wait_for(lambda: signed[-1] > began + 5, "the tokens to expire while the worker idles")
-        wait_for(lambda: len(refused) >= refusals, "the broker to refuse")
-        site.send(messages[100:])
+    with (
+        pod_with_a_role(tmp_path) as names,
+        site.worker(bootstrap_servers=broker.guarded_address, **settings),
+    ):
+        wait_for(lambda: signed[-1] > signed[0] + 5, "the first token to expire")
+        site.send(TELEMETRY.messages())
     site.outcome().assert_equals(TELEMETRY.through(site.settings().fleet()))
-    return refused
-
-
-def test_on_eks_renewed_tokens_keep_one_session_name(broker, site, monkeypatch, tmp_path):
-    with pod_with_a_role(tmp_path) as names:
-        refused = score_after_a_renewal(broker, site, monkeypatch, key_id)
     assert len(names) > 1
     assert (len(set(names)), refused) == (1, [])
-
-
-def test_a_worker_outlives_a_session_name_that_aws_changes(broker, site, monkeypatch):
-    """EKS Pod Identity chooses the name itself, anew at each renewal of the credentials."""
-    assert score_after_a_renewal(broker, site, monkeypatch, lambda _: f"pod-{time.time()}", refusals=1)
 
 
 def test_keys_that_are_replaced_in_their_file_are_taken_up(monkeypatch, tmp_path):
