@@ -1,7 +1,7 @@
 """Getting notices through to one receiver, whatever it refuses.
 
-A failure does not say whether the receiver is down or objects to one event. So all notices wait, however long
-it takes, until the receiver takes some other message. Only then is an event that it still refuses skipped.
+A failure does not say whether the receiver is down or objects to one event. So a refused event is kept, later
+ones are sent past it, and it is skipped only while the receiver is seen to take others.
 """
 
 from __future__ import annotations
@@ -24,12 +24,25 @@ _FIRST_PAUSE_SECONDS = 1.0
 _LONGEST_PAUSE_SECONDS = 60.0
 # After this many failures in a row, over 15 seconds, the events themselves are suspected.
 _LASTING_FAILURES = 5
+# An overloaded receiver takes some events and fails on others by chance, but not on the same one for so long.
+_SUSPECT_SECONDS = 900
 # With pauses that double, these take 17 minutes, which outlasts a mail server's usual greylisting.
 _RESENDS = 10
 
 
 class _Stopped(Exception):
     pass
+
+
+@dataclass
+class _Refusal:
+    """What is known of a notice that has been refused in a message of its own."""
+
+    error: Undelivered
+    times: int = 0
+    reported: bool = False
+    suspected_at: float | None = None
+    """When it was first refused while others were taken."""
 
 
 @dataclass
@@ -46,6 +59,7 @@ class Delivery:
         self._receiver, self._topic, self._stop = receiver, topic, stop
         self._waiting: dict[int, Notice] = {}
         """Oldest first, by `id()`."""
+        self._refusals: dict[int, _Refusal] = {}
         self._failed: Message | None = None
         self._failures, self._pause, self._due = 0, _FIRST_PAUSE_SECONDS, 0.0
         self._resends: list[_Resend] = []
@@ -57,6 +71,9 @@ class Delivery:
 
     def add(self, notices: Sequence[Notice]) -> None:
         self._waiting |= {id(notice): notice for notice in notices}
+        if self._refusals:
+            # These may well be taken, so they need not sit out the pause.
+            self._due = 0.0
 
     def advance(self) -> None:
         """Send what is due."""
@@ -81,7 +98,7 @@ class Delivery:
         if self._waiting:
             self._due, self._pause = time.monotonic() + self._pause, _doubled(self._pause)
         else:
-            self._failures = 0
+            self._failures, self._due = 0, 0.0
 
     def _send_in_order(self) -> Undelivered | None:
         """Up to the first failure that a smaller message would not cure."""
@@ -103,43 +120,60 @@ class Delivery:
         return None
 
     def _get_past_refusal(self) -> None:
-        """Costs four messages if the receiver is down."""
-        notices = self._oldest(len(self))
-        ends = [notices[0], notices[-1]] if len(notices) > 1 else []
-        is_up = any(not self._offer(Message.of(self._topic, [notice])) for notice in ends)
-        refusals = self._bisect(self._oldest(len(self))) if is_up else []
-        if reported := self._report():
-            # It may only just have come back, or be limiting our rate.
-            self._wait(self._pause)
-            self._skip(self._bisect(reported))
-        else:
-            # A strict webhook may refuse a report too. Then it must have said that the event is at fault.
-            self._skip([(notice, error) for notice, error in refusals if isinstance(error, Rejected)])
+        """Costs at most four messages if the receiver is down."""
+        is_up = self._probe(newest=False) or self._probe(newest=True)
+        if is_up:
+            self._bisect(self._oldest(len(self)))
+        self._report()
+        if is_up:
+            self._skip()
 
-    def _bisect(self, notices: list[Notice]) -> list[tuple[Notice, Undelivered]]:
-        """Send all that the receiver will take. Returns those that it refuses even alone."""
+    def _probe(self, newest: bool) -> bool:
+        """Whether the receiver takes one notice, of those that it has refused least often."""
+        keys = reversed(self._waiting) if newest else self._waiting
+        key = min(keys, key=lambda key: self._refusals[key].times if key in self._refusals else 0)
+        self._bisect([self._waiting[key]])
+        return key not in self._waiting
+
+    def _bisect(self, notices: list[Notice]) -> None:
+        """Send all that the receiver will take, and note what it refuses even alone."""
         if len(notices) <= MOST_NOTICES:
             if not notices or not (error := self._offer(Message.of(self._topic, notices))):
-                return []
+                return
             if len(notices) == 1:
-                return [(notices[0], error)]
+                refusal = self._refusals.setdefault(id(notices[0]), _Refusal(error))
+                refusal.error, refusal.times = error, refusal.times + 1
+                return
         half = len(notices) // 2
-        return self._bisect(notices[:half]) + self._bisect(notices[half:])
+        self._bisect(notices[:half])
+        self._bisect(notices[half:])
 
-    def _report(self) -> list[Notice]:
-        """Tell the receiver of the oldest events that it has refused. Returns them if it took the report."""
-        named = self._oldest(TOLD_IN_FULL)
-        if not named or not self._offer(Message.of_refusal(self._topic, named)):
-            return named
-        # The very name of an asset may be what it objects to.
-        return [] if self._offer(Message.of_refusal(self._topic, [])) else named[:1]
+    def _report(self) -> None:
+        """Tell the receiver, once, which events it has refused.
 
-    def _skip(self, refusals: list[tuple[Notice, Undelivered]]) -> None:
-        for notice, error in refusals:
-            del self._waiting[id(notice)]
-            log.error(
-                "%s keeps refusing an event (%s); skipped: %s", self._receiver.name, error, in_brief(notice)
-            )
+        To take a report does not show that it is up: a webhook may do nothing with an empty list of events.
+        """
+        keys = [key for key, refusal in self._refusals.items() if not refusal.reported]
+        for start in range(0, len(keys), TOLD_IN_FULL):
+            named = [self._waiting[key] for key in keys[start : start + TOLD_IN_FULL]]
+            # The very name of an asset may be what it objects to, so the second report has none.
+            if all(self._offer(Message.of_refusal(self._topic, each)) for each in (named, [])):
+                return
+            for notice in named:
+                self._refusals[id(notice)].reported = True
+
+    def _skip(self) -> None:
+        now = time.monotonic()
+        for key, refusal in list(self._refusals.items()):
+            refusal.suspected_at = refusal.suspected_at or now
+            if isinstance(refusal.error, Rejected) or now - refusal.suspected_at > _SUSPECT_SECONDS:
+                name, event = self._receiver.name, in_brief(self._waiting[key])
+                log.error("%s keeps refusing an event (%s); skipped: %s", name, refusal.error, event)
+                self._forget(key)
+
+    def _forget(self, key: int) -> None:
+        del self._waiting[key]
+        self._refusals.pop(key, None)
 
     def _offer(self, message: Message) -> Undelivered | None:
         """Send one message, waiting for as long as the receiver is busy. Returns why it was not taken."""
@@ -157,7 +191,7 @@ class Delivery:
         elif message.events:
             log.info("%s took %s", self._receiver.name, counted(len(message.events), "event"))
         for notice in message.events:
-            del self._waiting[id(notice)]
+            self._forget(id(notice))
         return None
 
     def _resend(self) -> None:

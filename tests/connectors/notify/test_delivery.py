@@ -97,24 +97,56 @@ def test_an_outage_loses_nothing_at_whichever_message_it_ends(status, failures, 
     assert sorted(assets(hook)) == PUMPS[:3] and not skipped(caplog)
 
 
+@pytest.mark.parametrize("status", [400, 500])
+def test_a_webhook_that_fails_on_every_event_and_takes_empty_reports_loses_nothing(status, monkeypatch):
+    monkeypatch.setattr(delivery, "_SUSPECT_SECONDS", 0)
+    with Picky(lambda body: 200 if '"events":[]' in body else status) as hook:
+        sender = sending(f"http://{hook.place}", PUMPS)
+        advance(sender, lambda: len(hook.taken) > 3)
+        hook.judge = lambda _: 200
+        advance(sender)
+    assert assets(hook) == PUMPS
+
+
+def test_an_overloaded_webhook_that_takes_one_message_in_seven_loses_nothing():
+    statuses = itertools.cycle([500] * 6 + [200])
+    with Picky(lambda _: next(statuses)) as hook:
+        advance(sending(f"http://{hook.place}", PUMPS[:10]))
+    assert sorted(assets(hook)) == PUMPS[:10]
+
+
 @pytest.mark.parametrize(
     ("names", "status"),
-    [(["odd"], 413), (["odd1", *PUMPS, "odd2"], 500), ([f"odd{number}" for number in range(30)], 403)],
+    [
+        (["odd", "pump"], 413),
+        (["odd1", *PUMPS, "odd2"], 422),
+        (["pump", *(f"odd{number}" for number in range(30))], 400),
+    ],
 )
-def test_refused_events_are_named_to_the_receiver_and_in_the_log(names, status, caplog):
+def test_rejected_events_are_named_to_the_receiver_and_in_the_log(names, status, caplog):
     with Picky(lambda body: status if '"asset":"odd' in body else 200) as hook:
         advance(sending(f"http://{hook.place}", names))
-    odd = [name for name in names if name not in PUMPS]
+    odd = [name for name in names if name.startswith("odd")]
     assert sorted(assets(hook)) == sorted(set(names) - set(odd))
-    assert skipped(caplog) == [f"id-{name}" for name in odd]
-    assert all(f"{name} opened id-{name}" in str(hook.taken) for name in odd)
+    assert sorted(skipped(caplog)) == sorted(f"id-{name}" for name in odd)
+    assert {str(hook.taken).count(f"{name} opened id-{name}\\n") for name in odd} == {1}
 
 
-def test_a_receiver_that_refuses_the_very_name_is_still_told(caplog):
-    with Picky(lambda body: 403 if "odd" in body else 200) as chat:
-        advance(sending(f"json://{chat.place}", ["odd"]))
-    assert [message["title"] for message in chat.taken] == ["topic: this receiver has refused events"]
-    assert skipped(caplog) == ["id-odd"]
+@pytest.mark.parametrize("scheme", ["http", "json"])
+def test_later_alarms_pass_one_that_fails_for_no_stated_reason_until_it_is_skipped(
+    scheme, caplog, monkeypatch
+):
+    with Picky(lambda body: 500 if "odd" in body else 200) as hook:
+        sender = sending(f"{scheme}://{hook.place}", ["odd"])
+        advance(sender, lambda: "this receiver has refused events" in str(hook.taken))
+        sender.add(alarms(["next"]))
+        sender.advance()
+        assert "id-next" in str(hook.taken) and len(sender) == 1
+        monkeypatch.setattr(delivery, "_SUSPECT_SECONDS", 0)
+        sender.add(alarms(["last"]))
+        sender.advance()
+    assert "id-last" in str(hook.taken)
+    assert (len(hook.taken), len(sender), skipped(caplog)) == (3, 0, ["id-odd"])
 
 
 def test_a_webhook_that_takes_no_report_gets_the_next_alarm(caplog):
