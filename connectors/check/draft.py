@@ -33,7 +33,9 @@ def write_config(
     lines += [
         f"{key} = {_toml(value)}" for key, value in settings.items() if key not in ("sensors", "registry")
     ]
-    lines.append("# Only these are sensors. To add one that is left out, remove the # before it.")
+    lines.append(
+        "# Only these names and patterns are sensors. To add one that is left out, remove the # before it."
+    )
     lines += ["sensors = [", *(f"    {_toml(name)}," for name in sensors)]
     lines += [f"    # {_toml(name)},  # {why}" for name, why in left_out.items() if name not in sensors]
     try:
@@ -41,6 +43,7 @@ def write_config(
             file.write("\n".join([*lines, "]\n"]))
     except OSError as error:
         raise UserError(printable(f"cannot write {path}: {error.strerror}")) from None
+    print(printable(f"wrote {path}"))
 
 
 def _toml(value: object) -> str:

@@ -8,7 +8,7 @@ from pathlib import Path
 from ..files import read
 from ..files.output.findings import Findings
 from ..reading.input_config import InputConfig
-from ..wording import counted, listing, printable
+from ..wording import counted, listing
 from .draft import write_config
 from .table import table
 
@@ -37,7 +37,6 @@ def check_files(paths: Sequence[Path], config: InputConfig, output: Path | None)
         }
         left_out = {name: why for each in found for name, why in each.left_out.items()}
         write_config(output, config, agreed, sensors, left_out)
-        print(printable(f"wrote {output}"))
 
 
 def _show(found: list[Findings]) -> None:

@@ -16,10 +16,14 @@ _IN_USE = frozenset(
 )
 
 
+def is_in_use(column: Column) -> bool:
+    return column.role in _IN_USE
+
+
 def table(columns: Sequence[Column]) -> str:
     rows = [("Column", "Role", "Reason", "Values")]
     for column in columns:
-        role = column.role if column.role in _IN_USE else f"left out: {column.role}"
+        role = column.role if is_in_use(column) else f"left out: {column.role}"
         rows.append((printable(column.name), role, printable(column.reason), _samples(column.cells)))
     widths = [min(_WIDEST, max(map(len, cells))) for cells in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

@@ -6,6 +6,7 @@ import csv
 import enum
 import math
 import re
+import unicodedata
 from collections.abc import Collection
 from functools import lru_cache
 
@@ -75,9 +76,11 @@ def are_units(texts: Collection[str]) -> bool:
 
 
 def plain_name(value: object) -> str:
-    """A cell as a name. Spaces that look alike, or cannot be seen, make no other name."""
+    """A cell as a name. Spaces and accents that look alike, and invisible marks, make no other name."""
     name = name_of(value)
-    return name if name.isascii() else _ODD_SPACE.sub(" ", _INVISIBLE.sub("", name)).strip()
+    if name.isascii():
+        return name
+    return unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", _INVISIBLE.sub("", name)).strip())
 
 
 def quantity(cell: str) -> tuple[str, str] | None:

@@ -42,6 +42,8 @@ _FOREIGN = {
 }
 # A sentence from any talker, wherever it stands in its line.
 _NMEA = re.compile(rb"(?m)[$!][A-Z][A-Z0-9]{3,7},[^\n$!]*\*[0-9A-Fa-f]{2}\W*$")
+# In a sheet of one column: two lines in a row, each with a number after a delimiter.
+_LINES_OF_CSV = re.compile(rb'[,;|][ "-]*\d.*\n.*[,;|][ "-]*\d')
 _CONTROL_CODES = bytes([*range(1, 9), *range(14, 26), *range(28, 32)])
 # Random bytes have 9% of these, so text with a damaged sector or two stays below this share.
 _BINARY_SHARE = 0.02
@@ -68,7 +70,7 @@ def open_table(
         if file.sheet:
             config = msgspec.structs.replace(config, encoding=None)
         source = stack.enter_context(Source(file.origin, config, notes))
-        if file.sheet and b"\t" in source.head:  # Otherwise it has one column, which may hold lines of CSV.
+        if file.sheet and (b"\t" in source.head or not _LINES_OF_CSV.search(source.head)):
             config = msgspec.structs.replace(config, delimiter="tab")
         table = _table(source, config, notes, stack)
         if not any(table.sample.values()):

@@ -8,6 +8,8 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
+from collections import Counter
 from collections.abc import Collection, Iterable
 from itertools import pairwise
 
@@ -20,6 +22,7 @@ _WORD = re.compile(r"[^\W\d][^,;]{0,31}")
 _ALL_IS_WELL = re.compile(r"norm(al)?|ok(ay)?|inactive|clear|healthy|safe|not?[ _-]\D+")
 # Beside one word these mean its absence, and not the absence of a reading.
 _BLANKS = frozenset(("-", "--", "---", ".", "none"))
+_STRAY_SHARE = 0.05
 _CALENDAR = re.compile(r"[ap]\.?m\.?|(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?")
 
 
@@ -37,7 +40,7 @@ def named_in(names: Iterable[str], columns: Collection[str]) -> dict[str, tuple[
 def read(cell: str, word: str) -> float | None:
     """None for a number among the words, which is unreadable."""
     own = _number(word)
-    if cell.lower() == word.lower():
+    if _key(cell) == _key(word):
         return own or 0.0
     if (number := parse_number(cell, ".")) is None:
         return None if cell.startswith("#") else 1 - (own or 0.0)
@@ -45,9 +48,9 @@ def read(cell: str, word: str) -> float | None:
 
 
 def words_of(cells: Iterable[str]) -> dict[str, str] | None:
-    """The distinct words, by their lower case. None if any cell is something else."""
-    found = {cell.lower(): cell for cell in sorted(set(cells))}
-    words = {key: cell for key, cell in found.items() if key not in MISSING and key[:1] != "#"}
+    """The distinct words, by `_key`. None if any cell is something else."""
+    found = {_key(cell): cell for cell in sorted(set(cells), reverse=True)}
+    words = {key: cell for key, cell in found.items() if cell.lower() not in MISSING and key[:1] != "#"}
     # Words that differ only in their digits, such as P1 and P2, are names.
     if not all(map(_WORD.fullmatch, words)) or len({re.sub(r"\d", "", key) for key in words}) < len(words):
         return None
@@ -66,9 +69,13 @@ def resting_word(profile: Profile, changes: bool, is_chosen: bool) -> str | None
     if not words or all(parse_number(word) is not None for word in words):
         return None
     well = [word for word in sorted(words) if _ALL_IS_WELL.fullmatch(word)]
+    # A stray third word, such as INVALID, must not cost the fire warning its column.
+    counts = Counter(key for key in map(_key, cells) if key in words)
+    strays = counts.total() - sum(count for _, count in counts.most_common(2))
+    is_two = len(words) <= 2 or (len(words) == 3 and bool(well) and strays <= _STRAY_SHARE * counts.total())
     if is_chosen and len(words) > 1:
         changes = True
-    elif len(words) > 2 or are_units(words) or all(map(_CALENDAR.fullmatch, words)) or _takes_turns(cells):
+    elif not is_two or are_units(words) or all(map(_CALENDAR.fullmatch, words)) or _takes_turns(cells):
         return None
     if not (changes and len(words) > 1) and not well:
         return None
@@ -77,6 +84,11 @@ def resting_word(profile: Profile, changes: bool, is_chosen: bool) -> str | None
         words, key=lambda word: (_number(word) is None, word not in well, word not in _BLANKS, word)
     )
     return words[ranked[0]]
+
+
+def _key(cell: str) -> str:
+    """The same for NORMAL, Normal and `normal.`."""
+    return unicodedata.normalize("NFKC", cell).lower().rstrip(".") or cell
 
 
 def _takes_turns(cells: list[str]) -> bool:

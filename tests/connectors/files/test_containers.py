@@ -48,7 +48,12 @@ SHEET = [
     ["Time", "x", "oil\ntemp", "on"],
     *([START + timedelta(hours=5 * n), 1.234 + n, "7,5", True] for n in range(4)),
 ]
-BOOK = workbook(About=[["Serial", 1234], ["Rate", 1]], Data=SHEET, Empty=[])
+BOOK = workbook(
+    About=[["Serial", 1234], ["Rate", 1]],
+    Notes=[["Made by Ann"], ["Made on 2025-03-14"]],
+    Data=SHEET,
+    Empty=[],
+)
 
 
 @pytest.mark.parametrize("data", [workbook(Data=SHEET), BOOK, zipped({"log.xlsx": BOOK})], ids=range(3))

@@ -109,6 +109,12 @@ def test_two_words_are_a_switch(usual, other, name, numbers, at):
     ]
 
 
+def test_other_spellings_and_a_stray_word_do_not_cost_a_switch():
+    cells = ["NORMAL", "normal.", "Invalid", "FIRE", "FIRE", *["NORMAL"] * 115]
+    found = readings(*load(table("Warn", lambda n, r: cells[n]))[0])
+    assert [each["Warn (0=NORMAL)"] for each in found[:6]] == [0, 0, 1, 1, 1, 0]
+
+
 def test_a_switch_may_be_sampled_seldom_and_never_come_on():
     found = readings(*load(table("Warn", lambda n, r: "" if n % 4 else "Normal"))[0])
     assert [each.get("Warn (0=Normal)") for each in found[:5]] == [0, None, None, None, 0]
