@@ -83,6 +83,10 @@ def sniff(head: Iterable[tuple[int, str]], config: InputConfig) -> Dialect:
         number: cells for number, cells in rows.items() if number not in comments and number != config.header
     }
     dialect = _measure([cells for number, cells in body.items() if number not in settings], delimiter, config)
+    # A stray cell, far from a sheet's table, says nothing of its columns.
+    body = {
+        number: cells for number, cells in body.items() if cells[0] or any(kind(c) in VALUES for c in cells)
+    }
     usual = [cells for cells in body.values() if len(cells) == dialect.width and dialect.is_data(cells)]
     if delimiter == SPACES:
         # In aligned columns a name may have a space in it, and a wider gap after it.

@@ -23,7 +23,9 @@ _START = re.compile(rb'(?:\s*+(?:#|//)[^\n]*+)*+\s*+(?:\[\s*+)?\{\s*+["}]')
 # How `Source` writes a byte that is not text. JSON has no such escape, so its backslash must be doubled.
 _BYTE_CODE = re.compile(rb"(?<!\\)((?:\\\\)*+)(\\x[89a-f][0-9a-f])")
 _LIMITS = ("too_deep", "too_wide", "bad_name")
-_MOST_SEEN_ONCE = 200
+_MOST_NEW = 200
+# A field that comes again after so many records is a sensor, and not a key that was made up for the moment.
+_LASTING = 50
 # Enough for each of the most sensors allowed by default to come round again, at one reading a record.
 _MOST_HELD = 5000
 
@@ -41,8 +43,8 @@ class JsonLines(Table):
         self._bytes = 0
         """Parsed since the last chunk."""
         self._losses = Losses("JSON records", "keep only the records, as `jq -cR 'fromjson?'` does")
-        self._seen_once: set[str] = set()
-        """Would-be sensors that only one record has had."""
+        self._new: dict[str, list[int]] = {}
+        """Would-be sensors that have not yet proved to last, each with the records that had it."""
         records = self._settled(self._read(blocks))
         head = []
         for record in records:
@@ -78,17 +80,21 @@ class JsonLines(Table):
     def _settled(self, records: Iterator[Flat]) -> Iterator[Flat]:
         """Holds records back while they bring ever new fields, as each would cost the model a sensor."""
         held: list[Flat] = []
-        for record in records:
+        for number, record in enumerate(records):
             held.append(record)
-            if len(self._seen_once) <= _MOST_SEEN_ONCE:
+            for name in self._new.keys() & record.keys() if self._new else ():
+                (seen := self._new[name]).append(number)
+                if number - seen[0] >= _LASTING:
+                    del self._new[name]
+            if len(self._new) <= _MOST_NEW:
                 yield from held
                 held.clear()
             elif len(held) > _MOST_HELD:
                 break
-        if len(held) > _MOST_SEEN_ONCE / 10:  # A file may well be a few wide records.
+        if len(held) > _LASTING:
             raise UserError(
-                f"it is not one table of readings: {len(self._seen_once):,} of its fields come in just one "
-                f"record ({listing(sorted(self._seen_once), 3)}); choose the sensors with --sensors"
+                f"it is not one table of readings: {len(self._new):,} of its fields come once or briefly, "
+                f"and never again ({listing(self._new, 3)}); choose the sensors with --sensors"
             )
         yield from held
 
@@ -102,8 +108,6 @@ class JsonLines(Table):
                 if len(records) > 1 and isinstance(document, dict) and len(self._envelope) < SAMPLE_ROWS:
                     self._envelope.update(key for key, value in document.items() if isinstance(value, int))
                 for record in records:
-                    if self._seen_once:
-                        self._seen_once -= self._seen_once.intersection(record)
                     if not record.keys() <= self._names.keys():
                         self._add_names(record)
             except Refused as refusal:
@@ -138,10 +142,10 @@ class JsonLines(Table):
                     yield number, line
 
     def _add_names(self, record: Flat) -> None:
-        for name in record.keys() - self._names.keys():
+        for name in [name for name in record if name not in self._names]:
             check_name(name)
             if not columns.why_not_a_sensor(name, self._config):
-                self._seen_once.add(name)
+                self._new[name] = []
         self._names |= dict.fromkeys(record)
         if len(self._names) > COLUMNS_PER_SENSOR * self._config.max_sensors:
             raise Refused(

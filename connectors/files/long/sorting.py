@@ -1,4 +1,4 @@
-"""Puts rows in time order in bounded memory. DuckDB does the work, in a temporary folder."""
+"""Puts rows in time order in bounded memory: sorted runs go to a temporary folder, and are then merged."""
 
 from __future__ import annotations
 
@@ -10,13 +10,16 @@ from pathlib import Path
 import msgspec
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from ...errors import UserError
 from ...records import MAX_CELLS, Records
 
-_MEMORY = "256MB"
 _STORED_BYTES = 2**23
-"""Rows are handed over this many bytes at a time. Fewer in all are sorted where they are."""
+"""The size of a run. Fewer bytes in all are sorted where they are."""
+# A merge holds one batch of each of its runs, so 16 MB. It takes a second pass above 512 MB of rows.
+_BATCH_BYTES = 2**18
+_MERGED_RUNS = 64
 
 
 class Sorter:
@@ -26,53 +29,94 @@ class Sorter:
         self._stack = stack
         self._waiting: list[pa.Table] = []
         self._bytes = 0
-        self._spill: pa.ipc.RecordBatchStreamWriter | None = None
+        self._runs: list[Path] = []
 
     def add(self, table: pa.Table) -> None:
-        self._waiting.append(table)
+        self._waiting += [table] if len(table) else []
         self._bytes += table.nbytes
         if self._bytes > _STORED_BYTES:
-            self._store()
+            self._store(self._take_waiting())
 
     def sorted(self, rows: int) -> Iterator[pa.Table]:
-        """All rows, about so many at a time."""
-        if self._spill is None:
-            if self._waiting:
-                whole = pa.concat_tables(self._waiting).sort_by(
-                    [("seconds", "ascending"), ("row", "ascending")]
-                )
-                yield from (whole.slice(start, rows) for start in range(0, len(whole), rows))
+        """All rows, so many at a time."""
+        if not self._runs:
+            yield from _regrouped(self._take_waiting(), rows)
             return
-        import duckdb
-
-        self._store()
-        settings = {"memory_limit": _MEMORY, "threads": 1, "temp_directory": str(self._folder / "sort")}
-        with _on_disk(duckdb.Error):
-            self._spill.close()
-            file = self._stack.enter_context(pa.OSFile(str(self._folder / "rows")))
-            database = self._stack.enter_context(duckdb.connect(config=settings))  # type: ignore[arg-type]
-            database.execute("SET enable_progress_bar = false")
-            ordered = database.from_arrow(pa.ipc.open_stream(file)).order('seconds NULLS LAST, "row"')
-            batches = getattr(ordered, "to_arrow_reader", None) or ordered.fetch_arrow_reader
-            for batch in batches(rows):
-                yield pa.Table.from_batches([batch])
-
-    def _store(self) -> None:
+        if self._waiting:
+            self._store(self._take_waiting())
+        first = 0
+        while len(self._runs) - first > _MERGED_RUNS:
+            self._store(_merged(self._runs[first : first + _MERGED_RUNS]))
+            first += _MERGED_RUNS
         with _on_disk():
-            if self._spill is None:
-                self._folder = Path(self._stack.enter_context(tempfile.TemporaryDirectory()))
-                file = self._stack.enter_context(pa.OSFile(str(self._folder / "rows"), "wb"))
-                self._spill = pa.ipc.new_stream(file, self._waiting[0].schema)
-            for table in self._waiting:
-                self._spill.write_table(table)
-        self._waiting, self._bytes = [], 0
+            yield from _regrouped(_merged(self._runs[first:]), rows)
+
+    def _take_waiting(self) -> list[pa.Table]:
+        waiting, self._waiting, self._bytes = self._waiting, [], 0
+        return [_in_order(waiting)] if waiting else []
+
+    def _store(self, tables: Iterable[pa.Table]) -> None:
+        with _on_disk(), ExitStack() as stack:
+            folder = (
+                self._runs[0].parent
+                if self._runs
+                else self._stack.enter_context(tempfile.TemporaryDirectory())
+            )
+            path, writer = Path(folder, str(len(self._runs))), None
+            file = stack.enter_context(pa.OSFile(str(path), "wb"))
+            for table in tables:
+                writer = writer or stack.enter_context(pa.ipc.new_stream(file, table.schema))
+                writer.write_table(table, len(table) * _BATCH_BYTES // table.nbytes + 1)
+            self._runs.append(path)
+
+
+def _keys(rows: pa.Table | pa.RecordBatch) -> NDArray[np.complex128]:
+    """NumPy orders complex numbers by their real part and then the other, so these serve as pairs."""
+    seconds = np.asarray(rows["seconds"])
+    return np.asarray(np.where(np.isnan(seconds), np.inf, seconds) + 1j * np.asarray(rows["row"]))
+
+
+def _in_order(tables: list[pa.Table]) -> pa.Table:
+    whole = pa.concat_tables(tables)
+    return whole.take(np.argsort(_keys(whole), kind="stable"))
+
+
+def _merged(runs: list[Path]) -> Iterator[pa.Table]:
+    """Each round gives all rows up to the earliest end of a batch in hand. It deletes the runs at the end."""
+    with ExitStack() as stack:
+        readers = [iter(pa.ipc.open_stream(stack.enter_context(pa.OSFile(str(run))))) for run in runs]
+        held = {run: (batch, _keys(batch)) for run, batch in enumerate(map(next, readers))}
+        while held:
+            bound, ready = np.min([keys[-1] for _, keys in held.values()]), []
+            for run, (batch, keys) in list(held.items()):
+                if end := int(np.searchsorted(keys, bound, "right")):
+                    ready.append(pa.Table.from_batches([batch.slice(0, end)]))
+                    held[run] = batch.slice(end), keys[end:]
+                if end == len(keys):
+                    del held[run]
+                    if (batch := next(readers[run], None)) is not None:
+                        held[run] = batch, _keys(batch)
+            yield _in_order(ready)
+    for path in runs:
+        path.unlink()
+
+
+def _regrouped(tables: Iterable[pa.Table], rows: int) -> Iterator[pa.Table]:
+    rest = None
+    for table in tables:
+        rest = table if rest is None else pa.concat_tables([rest, table])
+        while len(rest) >= rows:
+            yield rest.slice(0, rows)
+            rest = rest.slice(rows)
+    if rest:
+        yield rest
 
 
 @contextmanager
-def _on_disk(failure: type[Exception] = OSError) -> Iterator[None]:
+def _on_disk() -> Iterator[None]:
     try:
         yield
-    except (OSError, failure) as error:
+    except OSError as error:
         raise UserError(
             f"it could not be sorted in {tempfile.gettempdir()} ({error}); set TMPDIR to a folder with room"
         ) from None

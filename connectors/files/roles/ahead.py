@@ -12,13 +12,14 @@ import pyarrow as pa
 
 from ...errors import UserError
 from ..cells import plain_name
-from ..formats.table import SAMPLE_ROWS
 from .profile import Profile
 from .switches import words_of
 
 Ahead = Callable[[Collection[str]], Iterable[pa.Table]]
 """Reads these columns of the file again, from its first row."""
 
+# Fewer are the whole file. The first rows of a very wide one are a few hundred.
+_FEWEST_ROWS = 100
 _MOST_ROWS = 1_000_000
 _MOST_CELLS = 10
 
@@ -38,7 +39,7 @@ def look_ahead(
 
 
 def _has_one_word(profile: Profile) -> bool:
-    is_text = len(profile.cells) >= SAMPLE_ROWS and any(isinstance(cell, str) for cell in profile.cells)
+    is_text = len(profile.cells) >= _FEWEST_ROWS and any(isinstance(cell, str) for cell in profile.cells)
     return is_text and len(words_of(profile.names) or ()) == 1
 
 

@@ -80,8 +80,8 @@ def beside_sensors(
             ]
             # Good and Bad beside many sensors may be a verdict on the product, and mark the rows that matter.
             is_verdict = len(judged) > 1 and not named[1] and "192" not in good
-            if good and judged and not is_verdict and all(map(_is_standard, set(codes))):
-                found[column] = judged, good[0]
+            if good and judged and all(map(_is_standard, set(codes))):
+                found[column] = [] if is_verdict else judged, good[0]
     return {
         column: ([name for name in judged if name not in found], good)
         for column, (judged, good) in found.items()

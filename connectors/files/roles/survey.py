@@ -114,7 +114,9 @@ class _Survey:
         sensors = [name for name, role in roles.items() if role.kind == SENSOR]
         qualities = quality.beside_sensors({name: profile.names for name, profile in free.items()}, sensors)
         for name, (judged, _) in qualities.items():
-            roles[name] = Role("a quality code", f"its name and its codes; it judges {listing(judged, 3)}")
+            roles[name] = Role(
+                "a quality code", f"its name and its codes; it judges {listing(judged, 3) or 'no sensor'}"
+            )
         words = self._switches(roles, evidence.series)
         for name, word in words.items():
             own = switches.read(word, word) or 0
@@ -230,17 +232,10 @@ class _Survey:
     def _switches(self, roles: Mapping[str, Role], assets: NDArray[np.intp]) -> dict[str, str]:
         found = {}
         for name in (name for name, role in roles.items() if role.kind in (SENSOR, TEXT)):
-            profile, word = self.profiles[name], self._words.get(name)
+            profile = self.profiles[name]
             if profile.count and switches.words_of(profile.names) is None:
                 continue
-            if word is None and (
-                (self.table.named and not name.startswith("column")) or len(set(profile.names)) > 1
-            ):
-                pairs = {
-                    (a, cell.lower()) for a, cell in zip(assets.tolist(), profile.names, strict=True) if cell
-                }
-                changes = bool(profile.later) or len(pairs) > len({asset for asset, _ in pairs})
-                word = switches.resting_word(profile, changes, name in self.config.sensors)
+            word = self._words.get(name) or switches.resting_word(profile, assets.tolist())
             # A stored model's sensor keeps its name.
             if word and (switches.sensor_name(name, word) == name or not self.config.is_known(name)):
                 found[name] = word

@@ -59,11 +59,8 @@ def words_of(cells: Iterable[str]) -> dict[str, str] | None:
     )
 
 
-def resting_word(profile: Profile, changes: bool, is_chosen: bool) -> str | None:
-    """The word to read as 0, if the column is a switch. `changes` is whether one asset has two words.
-
-    A column that the user chose may have any number of words.
-    """
+def resting_word(profile: Profile, assets: Iterable[int]) -> str | None:
+    """The word to read as 0, if the column is a switch. `assets` has a number for each row's."""
     cells = [cell for cell in profile.names if cell.lower() not in profile.sentinels]
     words = words_of([*cells, *profile.later])
     if not words or all(parse_number(word) is not None for word in words):
@@ -73,11 +70,14 @@ def resting_word(profile: Profile, changes: bool, is_chosen: bool) -> str | None
     counts = Counter(key for key in map(_key, cells) if key in words)
     strays = counts.total() - sum(count for _, count in counts.most_common(2))
     is_two = len(words) <= 2 or (len(words) == 3 and bool(well) and strays <= _STRAY_SHARE * counts.total())
-    if is_chosen and len(words) > 1:
-        changes = True
-    elif not is_two or are_units(words) or all(map(_CALENDAR.fullmatch, words)) or _takes_turns(cells):
+    if not is_two or are_units(words) or all(map(_CALENDAR.fullmatch, words)) or _takes_turns(cells):
         return None
-    if not (changes and len(words) > 1) and not well:
+    # A word that differs only between assets, such as their site, describes them.
+    pairs = {(asset, _key(cell)) for asset, cell in zip(assets, profile.names, strict=True) if cell}
+    changes = profile.later or len(pairs) > len({asset for asset, _ in pairs})
+    # In a column with no name, a lone OK may as well end each line.
+    is_at_rest = well and (len(words) > 1 or not re.fullmatch(r"column\d+", profile.name))
+    if not (changes and len(words) > 1) and not is_at_rest:
         return None
     # Never the commonest word, so that two files with the same words agree.
     ranked = sorted(

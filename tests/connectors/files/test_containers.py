@@ -75,6 +75,11 @@ def test_csv_in_one_column_of_a_sheet(lines):
     assert found(load(workbook(Data=[[line] for line in lines]))[0]) == [("log", 2.5), ("log", 3.5)]
 
 
+def test_a_stray_cell_near_the_table_does_no_harm():
+    sheet = [["time", "x"], [1, 2.5], [2, 3.5], [], [None, None, None, "seen"]]
+    assert found(load(workbook(Data=sheet))[0]) == [("log", 2.5), ("log", 3.5)]
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux limits a process's memory")
 def test_a_small_workbook_cannot_take_all_memory():
     with xlsxwriter.Workbook(buffer := io.BytesIO()) as book:

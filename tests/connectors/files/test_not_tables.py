@@ -91,13 +91,14 @@ NOT_TABLES = {
         + random.Random(0).randbytes(30_000),
         "not text from line 60",
     ),
+    "a new field every few lines": (lines(lambda n, r: json.dumps({f"f{n // 3}": 2}), 900), "briefly"),
     "mostly not JSON": (
         lines(lambda n, r: json.dumps({"x": n}) if n % 3 == 0 else f"[{n}] wifi: retry"),
         "are not JSON records",
     ),
     "a new field on each line": (
         lines(lambda n, r: json.dumps({"x": 1, f"f{n}": 2}), 400),
-        "just one record",
+        "come once or briefly",
     ),
 }
 

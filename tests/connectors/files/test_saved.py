@@ -6,7 +6,11 @@ import numpy as np
 import pytest
 from stream_damex.connectors.cli import app
 from stream_damex.connectors.errors import UserError
+from stream_damex.connectors.files import read
+from stream_damex.connectors.files.memory import Memory
 from stream_damex.connectors.files.saved import SavedRun
+from stream_damex.connectors.reading.input_config import InputConfig
+from stream_damex.connectors.reading.sequencing import Sequencer
 from support import format_2
 from typer.testing import CliRunner
 
@@ -57,3 +61,27 @@ def test_format_2_goes_on_with_its_baseline_episode_and_verdicts(tmp_path):
     events = [row for row in scores if row["event"]]
     assert [(row["asset"], row["event"], row["sensors"].split()[0]) for row in events] == format_2.TO_COME
     assert events[0]["episode"] == "125"
+
+
+@pytest.mark.parametrize(
+    ("column", "saved", "today"),
+    [("asset", "Pump\xa01", "Pump 1"), ("Wind_turbine_name", "day", "WT1")],
+    ids=["a non-breaking space", "an asset column that was not found then"],
+)
+def test_an_asset_keeps_the_name_under_which_it_was_saved(column, saved, today, tmp_path):
+    (day := tmp_path / "day.csv").write_text(f"time,{column},x\n1,{today},5\n2,{today},6\n")
+    memory = Memory({saved: Sequencer(InputConfig()).dump(saved)})
+    [records] = read([day], InputConfig(), tell=print, memory=memory)
+    assert records.assets == [saved] * 2
+
+
+def test_a_baseline_keeps_which_word_of_a_switch_is_usual(tmp_path):
+    noise = np.random.default_rng(0).normal(size=1500)
+    for name, word, count in (("healthy", "NORMAL", 1500), ("today", "FIRE", 30)):
+        lines = (f"{n},{noise[n]:.3f},{word}\n" for n in range(count))
+        (tmp_path / f"{name}.csv").write_text("time,egt,Warning\n" + "".join(lines))
+    baseline = str(tmp_path / "baseline")
+    assert CliRunner().invoke(app, ["fit", str(tmp_path / "healthy.csv"), "-o", baseline]).exit_code == 0
+    scores = CliRunner().invoke(app, ["score", str(tmp_path / "today.csv"), "--baseline", baseline]).stdout
+    [opened] = [row for row in csv.DictReader(scores.splitlines()) if row["event"] == "opened"]
+    assert opened["sensors"].startswith("Warning (0=NORMAL)")
