@@ -7,7 +7,6 @@ from typing import Annotated
 
 import typer
 
-from ..errors import UserError
 from ..wording import counted, listing, not_in_baseline
 from .options import AlarmRate, Baseline, Files, Frozen, InputFlags, reads_files
 
@@ -35,6 +34,7 @@ def score(
 
     from ..files import read
     from ..files.output.scores import ScoreWriter
+    from ..files.overlap import one_behind
     from ..files.saved import SavedRun, check_target
 
     settings = flags.settings(baseline=baseline, frozen=frozen, alarm_rate=alarm_rate)
@@ -48,37 +48,30 @@ def score(
     else:
         run = SavedRun(settings.fleet())
     fleet = run.fleet
-    writer = ScoreWriter(sys.stdout.buffer)
     assets: dict[str, None] = {}
     judged: set[str] = set()
     waiting: set[str] = set()
     sensors: set[str] = set()
     rows = warming = flagged = episodes = 0
     # A bar would be drawn over the scores if both went to the terminal.
-    for records in read(
-        files, config, progress=not sys.stdout.isatty(), memory=run.memory if state else None
-    ):
-        result = records.process(fleet)
-        run.remember(result.events if state else ())
-        try:
-            writer.write(records, result)
-            sys.stdout.buffer.flush()
-        except BrokenPipeError:
-            raise
-        except OSError as error:
-            raise UserError(f"cannot write the scores: {error.strerror}") from None
-        assets |= dict.fromkeys(records.assets)
-        if len(judged) < len(assets):
-            judged.update(compress(records.assets, result.ready.tolist()))
-        if waiting or result.attention.any():
-            latest = dict(zip(records.assets, result.attention.tolist(), strict=True))
-            waiting = waiting.difference(latest).union(compress(latest, latest.values()))
-        if not sensors.issuperset(records.sensors):
-            sensors.update(compress(records.sensors, np.count_nonzero(~np.isnan(records.values), axis=0)))
-        rows += len(records)
-        warming += len(records) - int(result.ready.sum())
-        flagged += int(result.alarm.sum())
-        episodes += sum(event.kind == "opened" for event in result.events)
+    progress = not sys.stdout.isatty()
+    with one_behind(ScoreWriter(sys.stdout.buffer).write) as write:
+        for records in read(files, config, progress=progress, memory=run.memory if state else None):
+            result = records.process(fleet)
+            run.remember(result.events if state else ())
+            write(records, result)
+            assets |= dict.fromkeys(records.assets)
+            if len(judged) < len(assets):
+                judged.update(compress(records.assets, result.ready.tolist()))
+            if waiting or result.attention.any():
+                latest = dict(zip(records.assets, result.attention.tolist(), strict=True))
+                waiting = waiting.difference(latest).union(compress(latest, latest.values()))
+            if not sensors.issuperset(records.sensors):
+                sensors.update(compress(records.sensors, np.count_nonzero(~np.isnan(records.values), axis=0)))
+            rows += len(records)
+            warming += len(records) - int(result.ready.sum())
+            flagged += int(result.alarm.sum())
+            episodes += sum(event.kind == "opened" for event in result.events)
     if state:
         run.write(state)
 

@@ -61,6 +61,8 @@ class Sequencer:
         """The records that are ready to score. A joined record has the position of the row that ended it."""
         if self.joins or self._config.hold:
             return self._table(self._assemble(records))
+        if self._skips_to_the_last(records):
+            return records
         late = repeated = 0
         keys = self._keys
         for key, asset, seconds in zip(
@@ -102,6 +104,16 @@ class Sequencer:
 
     def remove(self, key: str) -> None:
         self._keys.pop(key, None)
+
+    def _skips_to_the_last(self, records: Records) -> bool:
+        """Most files are one asset in time order, whose rows need no loop."""
+        assets, seconds = records.assets, records.seconds
+        if not assets or records.groups or assets.count(assets[0]) < len(assets):
+            return False
+        state = self._keys.setdefault(assets[0], {}).setdefault(assets[0], _Asset())
+        if is_in_order := bool(seconds[0] > state.newest and (seconds[1:] > seconds[:-1]).all()):
+            state.newest = float(seconds[-1])
+        return is_in_order
 
     def _assemble(self, records: Records) -> list[_Finished]:
         """With one reading a row this loop sets the pace, so a row that joins a draft calls little."""

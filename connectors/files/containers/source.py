@@ -15,6 +15,8 @@ from itertools import chain
 from pathlib import Path
 from typing import IO
 
+import numpy as np
+
 from ...errors import UserError
 from ...reading.input_config import InputConfig
 from ..notes import Notes
@@ -92,16 +94,18 @@ class Source:
         """Each block with the number of its first line. Only the file's last line may lack its line feed."""
         number, rest = 1, b""
         for piece in self._recoded():
-            data = rest + piece
             # A carriage return at the very end may be half of a line ending.
-            end = max(data.rfind(b"\n"), data.rfind(b"\r", 0, -1)) + 1
-            block, rest = _unify(data[:end]), data[end:]
+            if end := max(piece.rfind(b"\n"), piece.rfind(b"\r", 0, -1)) + 1:
+                block, rest = _unify(rest + memoryview(piece)[:end]), piece[end:]
+            else:
+                block, rest = b"", rest + piece
             if b'"' in block and (whole := _before_open_quote(block)) < len(block):
                 block, rest = block[:whole], block[whole:] + rest
             self._check_lengths(block, number)
             if block:
                 yield number, self._valid(block, number)
-                number += block.count(b"\n")
+                # Several times as quick as `bytes.count`.
+                number += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
             self._check_lengths(rest, number)
         if rest := _unify(rest).rstrip(b"\x1a"):
             yield number, self._valid(rest, number)

@@ -17,6 +17,7 @@ from ...reading.values import MISSING
 from ...records import MAX_CELLS
 from ..cells import SPACES, VALUES, is_comment, kind, split, trimmed
 from ..notes import Notes
+from ..overlap import one_ahead
 from .dialect import sniff
 from .losses import Losses
 from .quoting import Quoting
@@ -74,8 +75,8 @@ class Delimited(Table):
         self, wanted: Collection[str], numeric: Collection[str], decimal: str | None
     ) -> Iterator[pa.Table]:
         names, losses = self._dialect.names, self._losses()
-        for number, block in self._blocks:
-            table = self._parse(block, numeric, decimal) if block.endswith(b"\n") else None
+        parsed = one_ahead(lambda numbered: self._parse(numbered[1], numeric, decimal), self._blocks)
+        for (number, block), table in parsed:
             if table is not None:
                 tail = block[-5000:].decode(errors="ignore").split("\n")[1:-1]
                 self._last_cells = [split(line, self._dialect.delimiter)[-1] for line in tail]
@@ -109,11 +110,14 @@ class Delimited(Table):
     def _parse(self, block: bytes, numeric: Collection[str], decimal: str | None) -> pa.Table | None:
         """The block, if every line of it is a whole row of data."""
         dialect = self._dialect
+        if not block.endswith(b"\n"):
+            return None
         if any(mark[:1] in block and re.search(rb'(?m)^[ \t"]*' + mark, block) for mark in (b"#", b"//")):
             return None
         if dialect.delimiter == SPACES:
             block = b"\n".join([b" ".join(line.split()) for line in block.split(b"\n")])
-        if b' "' in block and dialect.delimiter != SPACES:  # Arrow would keep the quotes of a padded cell.
+        # Arrow would keep the quotes of a padded cell. One byte is much quicker to search for than two.
+        if b'"' in block and b' "' in block and dialect.delimiter != SPACES:
             return None
         if (
             len(dialect.names) > dialect.width

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from stream_damex import Event, Result
 
+from ...errors import UserError
 from ...records import Records, Timestamp
 from ...wording import printable
 
@@ -39,8 +40,15 @@ class ScoreWriter:
         ]
         lines = pc.binary_join_element_wise(*columns, ",", null_handling="replace")
         # Arrow keeps a column's strings end to end in one buffer, which is thus the text itself.
-        self._output.write(self._header)
-        self._output.write(lines.buffers()[2][: pc.sum(pc.binary_length(lines)).as_py()])
+        text = lines.buffers()[2][: pc.sum(pc.binary_length(lines)).as_py()]
+        try:
+            self._output.write(self._header)
+            self._output.write(text)
+            self._output.flush()
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise UserError(f"cannot write the scores: {error.strerror}") from None
         self._header = b""
 
 

@@ -49,7 +49,10 @@ def read(cell: str, word: str) -> float | None:
 
 def words_of(cells: Iterable[str]) -> dict[str, str] | None:
     """The distinct words, by `_key`. None if any cell is something else."""
-    found = {_key(cell): cell for cell in sorted(set(cells), reverse=True)}
+    distinct = set(cells)
+    if any(cell[:1].isdecimal() for cell in distinct):
+        return None
+    found = {_key(cell): cell for cell in sorted(distinct, reverse=True)}
     words = {key: cell for key, cell in found.items() if cell.lower() not in MISSING and key[:1] != "#"}
     # Words that differ only in their digits, such as P1 and P2, are names.
     if not all(map(_WORD.fullmatch, words)) or len({re.sub(r"\d", "", key) for key in words}) < len(words):

@@ -3,7 +3,7 @@ from pathlib import Path
 
 from stream_damex.connectors import files
 
-STEPS = ["notes", "cells", "containers", "formats", "roles", "conversion", "long", "output"]
+STEPS = ["notes", "overlap", "cells", "containers", "formats", "roles", "conversion", "long", "output"]
 STEPS += ["memory", "saved", "ordering", "reader", "__init__"]
 
 

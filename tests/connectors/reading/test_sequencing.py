@@ -27,6 +27,13 @@ def test_late_and_repeated_records_are_kept_in_order_and_counted():
     assert sequencer.counts == {"late_timestamps": 2, "repeated_timestamps": 1}
 
 
+def test_batches_in_order_are_late_or_repeated_beside_the_one_before():
+    sequencer = Sequencer(InputConfig())
+    for times in ((1, 2, 5), (5, 6), (7, 8, 9), (3, 4, 10)):
+        sequencer.push(records(*((time, {"x": 1}) for time in times)))
+    assert sequencer.counts == {"late_timestamps": 2, "repeated_timestamps": 1}
+
+
 def test_each_asset_of_a_group_has_its_own_clock_and_they_are_removed_together():
     options = {"asset": "asset", "group": "site"}
     given = records(
