@@ -5,11 +5,9 @@ partition has committed a record that was sent after the old one ended.
 """
 
 import signal
-import sys
 import time
-from pathlib import Path
 
-from kafka_site import Site, Telemetry, new_site, running_broker
+from kafka_site import DOOMED, Site, Telemetry, new_site, running_broker
 from protocol import print_header, print_row
 
 ASSETS = 200
@@ -37,7 +35,7 @@ def main() -> None:
         print(f"Under steady load, {state / source:.2f} bytes of state are written for each byte of input.\n")
 
         print_header("The worker ended by", "Seconds until it scores again")
-        doomed = [sys.executable, str(Path(__file__).parents[1] / "tests/support/doomed.py"), "snapshot"]
+        doomed = [*DOOMED, "snapshot"]
         for ending in ("kill -9", "kill -9 inside a transaction", "SIGTERM"):
             worker.send_signal(signal.SIGTERM if ending == "SIGTERM" else signal.SIGKILL)
             worker.wait()

@@ -1,9 +1,7 @@
 """The tests' real broker and their helpers, for the Kafka benchmarks."""
 
 import sys
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 # The root too, or the folder tests/stream_damex would hide the package.
@@ -12,10 +10,11 @@ sys.path += [str(Path(__file__).parents[1]), str(Path(__file__).parents[1] / "te
 from support.broker import IMPATIENT, Broker, running_broker
 from support.chaos import FAULTS, Chaos
 from support.outages import OUTAGES
-from support.site import Site, run_command, wait_for
+from support.site import DOOMED, Site, run_command, temporary_site, wait_for
 from support.telemetry import Telemetry, assert_episodes_are_whole
 
 __all__ = [
+    "DOOMED",
     "FAULTS",
     "IMPATIENT",
     "OUTAGES",
@@ -30,7 +29,5 @@ __all__ = [
 ]
 
 
-@contextmanager
-def new_site(broker: Broker, partitions: int) -> Iterator[Site]:
-    with tempfile.TemporaryDirectory() as folder, Site(broker.address, Path(folder), partitions) as site:
-        yield site
+def new_site(broker: Broker, partitions: int) -> AbstractContextManager[Site]:
+    return temporary_site(broker.address, partitions=partitions)

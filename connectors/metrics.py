@@ -24,6 +24,18 @@ from .errors import UserError
 # Several times the longest that a worker waits for a broker that does not answer.
 _STUCK_SECONDS = 120
 
+# Each series is there from the start, at 0. Otherwise Prometheus's increase() would miss its first event.
+EVENTS = ("opened", "new_normal", "closed")
+DEAD_LETTER_REASONS = (
+    *("tombstone", "bad_json", "bad_line_protocol", "not_a_record", "no_asset", "no_sensors"),
+    *("single_reading", "bad_name", "no_registry", "unknown_schema", "bad_payload"),
+    *("too_large", "too_deep", "too_wide", "too_many_assets", "too_many_sensors", "too_many_regimes"),
+)
+INPUT_FAULTS = (
+    *("unreadable_sensors", "unreadable_times", "missing_groups", "missing_regimes"),
+    *("late_timestamps", "repeated_timestamps"),
+)
+
 
 class Metrics:
     """Counts are of committed work. No label takes its values from the input."""
@@ -37,6 +49,14 @@ class Metrics:
         self.alarms = Counter("alarms", "Events of alarm episodes.", ["event"], **ours)
         self.dead_letters = Counter("dead_letters", "Messages dead-lettered.", ["reason"], **ours)
         self.input_faults = Counter("input_faults", "Faults in the input, worked around.", ["kind"], **ours)
+        for counter, labels in (
+            (self.alarms, EVENTS),
+            (self.dead_letters, DEAD_LETTER_REASONS),
+            (self.input_faults, INPUT_FAULTS),
+        ):
+            for label in labels:
+                counter.labels(label)
+        self.split_assets = Counter("split_assets", "Assets found with a model in two partitions.", **ours)
         self.input_bytes = Counter("input_bytes", "Bytes of input messages.", **ours)
         self.state_bytes = Counter("state_bytes", "Bytes written to the state topic.", **ours)
         self.failed_commits = Counter("failed_commits", "Commits that did not go through.", **ours)

@@ -1,5 +1,6 @@
 """`stream-damex export` and `stream-damex import`."""
 
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +9,8 @@ import typer
 from ..errors import UserError
 from ..wording import counted
 from .kafka_options import BootstrapServers, Config, ConsumerGroup, InputTopic, group_settings
+
+_PROGRESS_SECONDS = 5
 
 
 def export(
@@ -35,14 +38,21 @@ def import_(
     config: Config = None,
 ) -> None:
     """Give `run` the models of a saved fleet, in place of any that it has for those assets."""
-    from ..files.saved import SavedRun
     from ..kafka.commands.backup import import_models
+    from ..kafka.commands.saved_parts import SavedParts
 
-    settings, saved = group_settings(config, bootstrap_servers, input_topic, group), SavedRun.read(file)
-    if not len(saved.fleet):
+    settings, parts = group_settings(config, bootstrap_servers, input_topic, group), SavedParts(file)
+    if not len(parts):
         raise UserError(f"{file} holds no asset's model; to start new assets from it, give `run` --baseline")
-    models = counted(len(saved.fleet), "model")
-    done = import_models(settings, saved)
+    models, told = counted(len(parts), "model"), time.monotonic()
+
+    def progress(written: int) -> None:
+        nonlocal told
+        if time.monotonic() - told >= _PROGRESS_SECONDS:
+            told = time.monotonic()
+            typer.echo(f"written {written:,} of {models}", err=True)
+
+    done = import_models(settings, parts, progress)
     typer.echo(
         f"Imported {models}." if done else f"Stored {models}; workers take them before they score again."
     )

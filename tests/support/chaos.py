@@ -3,15 +3,13 @@
 import random
 import signal
 import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 from .broker import Broker
-from .site import COMMAND, PATIENCE, Site, wait_for
+from .site import COMMAND, DOOMED, PATIENCE, Site, wait_for
 from .telemetry import Telemetry, assert_episodes_are_whole
 
 FAULTS = (
@@ -129,9 +127,7 @@ class Chaos:
     def _doom(self, moment: str) -> None:
         while self._workers:
             self._take().kill()
-        doomed = self._site.spawn(
-            kafka=self._kafka, command=[sys.executable, Path(__file__).with_name("doomed.py"), moment]
-        )
+        doomed = self._site.spawn(kafka=self._kafka, command=[*DOOMED, moment])
         assert doomed.wait(PATIENCE) == -signal.SIGKILL, doomed.log.read_text()
         self._start()
 

@@ -1,24 +1,16 @@
 """Troubles of a real cluster that take too long for the tests. Each returns what it measured, or raises."""
 
 import signal
-import sys
+import subprocess
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from tempfile import TemporaryDirectory
+from collections.abc import Callable
 
 from .broker import IMPATIENT, Broker, running_broker, running_brokers
-from .site import Site, metric, wait_for
+from .large_fleet import import_and_restore
+from .site import DOOMED, Site, metric, run_command, temporary_site, wait_for
 from .telemetry import Telemetry
 
 _RESUME_SECONDS = 30
-
-
-@contextmanager
-def _site(address: str, **options) -> Iterator[Site]:
-    with TemporaryDirectory() as folder, Site(address, Path(folder), **options) as site:
-        yield site
 
 
 def _check(site: Site, telemetry: Telemetry) -> None:
@@ -38,9 +30,9 @@ def lose_a_broker(busy: bool) -> str:
 
 def _outlive(broker: Broker, addresses: str, busy: bool) -> float:
     telemetry = Telemetry.simulate(24_000, assets=24)
-    with _site(addresses, partitions=6, create=False) as site:
+    with temporary_site(addresses, partitions=6, create=False) as site:
         site.create(site.topics.input, replicas=3, **{"min.insync.replicas": "2"})
-        leaving = site.spawn(command=[sys.executable, Path(__file__).with_name("doomed.py"), "transaction"])
+        leaving = site.spawn(command=[*DOOMED, "transaction"])
         staying = site.spawn()
         site.send(telemetry.messages(0, 12_000))
         site.drain()
@@ -68,7 +60,7 @@ def _outlive(broker: Broker, addresses: str, busy: bool) -> float:
 
 def replicas_follow_the_input() -> str:
     """The brokers' default is one. A topic that is there already is left as it is, with a warning."""
-    with running_brokers() as brokers, _site(brokers[0].address, create=False) as site:
+    with running_brokers() as brokers, temporary_site(brokers[0].address, create=False) as site:
         site.create(site.topics.input, replicas=3, **{"min.insync.replicas": "2"})
         site.create(site.topics.alarms, replicas=1)
         worker = site.spawn()
@@ -88,7 +80,7 @@ def idle_past_the_transactional_id() -> str:
         "transaction.remove.expired.transaction.cleanup.interval.ms": 1000,
     }
     telemetry = Telemetry.simulate(4000)
-    with running_broker(expiry) as broker, _site(broker.address) as site:
+    with running_broker(expiry) as broker, temporary_site(broker.address) as site:
         with site.worker() as metrics:
             site.send(telemetry.messages(0, 2000))
             site.drain()
@@ -104,7 +96,7 @@ def idle_past_the_transactional_id() -> str:
 
 def backlog_under_a_quota(bytes_a_second: int) -> str:
     telemetry = Telemetry.simulate(20_000, sensors=20)
-    with running_broker() as broker, _site(broker.address) as site:
+    with running_broker() as broker, temporary_site(broker.address) as site:
         site.send(telemetry.messages())
         broker.limit_producers("stream-damex", bytes_a_second)
         started = time.monotonic()
@@ -123,7 +115,7 @@ def quiet_past_the_offsets_retention() -> str:
     """Under the consumer protocol an offset ages while the group lives, and goes as soon as it is empty."""
     expiry = {"offsets.retention.minutes": 1, "offsets.retention.check.interval.ms": 1000}
     telemetry, kafka = Telemetry.simulate(4000), {"group.protocol": "consumer"}
-    with running_broker(IMPATIENT | expiry) as broker, _site(broker.address) as site:
+    with running_broker(IMPATIENT | expiry) as broker, temporary_site(broker.address) as site:
         worker = site.spawn(kafka=kafka)
         site.send(telemetry.messages(0, 2000))
         site.drain()
@@ -135,6 +127,32 @@ def quiet_past_the_offsets_retention() -> str:
     return "went on from the checkpoint"
 
 
+def kill_resend(broker: Broker) -> float:
+    """Inside a transaction. Returns the seconds until a live record that is sent then has been scored."""
+    telemetry = Telemetry.simulate(4000)
+    with temporary_site(broker.address, partitions=1) as site:
+        site.run(telemetry.messages(), input={"asset": "tail"})
+        with site.worker():
+            assert subprocess.run([*DOOMED, "resend", "resend", *site.flags]).returncode == -signal.SIGKILL
+            started = time.monotonic()
+            site.send([("live", b'{"timestamp": -1, "egt": 1}')])
+            site.drain()
+            seconds = time.monotonic() - started
+            assert 1 < len(site.scores()) < len(telemetry)
+            assert run_command("resend", *site.flags).returncode == 0
+        live, *resent = site.outcome().scores
+        assert live[1] == "live" and resent == telemetry.through(site.settings().fleet()).scores
+    return seconds
+
+
+def resend_killed() -> str:
+    """With the brokers' default time-outs."""
+    with running_broker() as broker:
+        times = [kill_resend(broker) for _ in range(3)]
+    assert max(times) < _RESUME_SECONDS, times
+    return f"live scoring went on after {', '.join(f'{seconds:.0f}' for seconds in times)} s"
+
+
 OUTAGES: dict[str, Callable[[], str]] = {
     "broker": lambda: lose_a_broker(busy=False),
     "broker-busy": lambda: lose_a_broker(busy=True),
@@ -143,4 +161,7 @@ OUTAGES: dict[str, Callable[[], str]] = {
     "quota-50k": lambda: backlog_under_a_quota(50_000),
     "quota-250k": lambda: backlog_under_a_quota(250_000),
     "offsets": quiet_past_the_offsets_retention,
+    "resend": resend_killed,
+    "large-windows": lambda: import_and_restore(records=6000, regimes=1),
+    "large-regimes": lambda: import_and_restore(records=800, regimes=8),
 }

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import msgspec
 from confluent_kafka import (
@@ -38,6 +39,8 @@ from stream_damex.connectors.metrics import Metrics
 from .telemetry import Outcome
 
 COMMAND = [sys.executable, "-c", "from stream_damex.connectors.cli import main; main()"]
+DOOMED = [sys.executable, str(Path(__file__).with_name("doomed.py"))]
+"""The same, given first the moment at which to die."""
 PATIENCE = 120
 
 
@@ -234,14 +237,25 @@ class Site:
         with self.worker(**settings) as metrics:
             return metrics
 
-    def spawn(self, *flags: str, kafka: dict | None = None, command: list[str] = COMMAND) -> subprocess.Popen:
-        """`stream-damex run` in a process of its own, whose `log` is a file."""
+    def spawn(self, *flags: str, command: list[str] = COMMAND, **tables: dict | None) -> subprocess.Popen:
+        """`stream-damex run` in a process of its own, whose `log` is a file. `tables` are its config's."""
         stem = self.folder / f"worker-{len(self._processes)}"
-        properties = "".join(f'"{name}" = {json.dumps(value)}\n' for name, value in (kafka or {}).items())
-        stem.with_suffix(".toml").write_text(f"[kafka]\n{properties}")
+        stem.with_suffix(".toml").write_text(
+            "".join(
+                f'{table}."{name}" = {json.dumps(value)}\n'
+                for table, values in tables.items()
+                for name, value in (values or {}).items()
+            )
+        )
         with stem.with_suffix(".log").open("w") as log:
             arguments = ["run", *self.flags, f"--config={stem.with_suffix('.toml')}", *flags]
             process = subprocess.Popen([*command, *arguments], stderr=log)
         process.log = stem.with_suffix(".log")
         self._processes.append(process)
         return process
+
+
+@contextmanager
+def temporary_site(address: str, **options) -> Iterator[Site]:
+    with TemporaryDirectory() as folder, Site(address, Path(folder), **options) as site:
+        yield site

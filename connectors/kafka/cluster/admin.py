@@ -14,7 +14,10 @@ from confluent_kafka.admin import (  # type: ignore[attr-defined]
 from ...errors import UserError
 from ...logs import log
 from .clients import CONNECT_SECONDS, TIMEOUT, Clients, raise_if_permanent, reason
-from .topics import Described, Wanted
+from .topics import MESSAGE_BYTES, Described, Wanted
+
+# A user may be allowed to write a topic and not to see its settings. One just created may not be known yet.
+_NOT_TOLD = (KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError.UNKNOWN_TOPIC_OR_PART)
 
 
 class Admin:
@@ -38,6 +41,15 @@ class Admin:
         resource = ConfigResource(ResourceType.TOPIC, topic)
         entries = self.client.describe_configs([resource], request_timeout=TIMEOUT)[resource].result()
         return {name: entry.value for name, entry in entries.items() if entry.value is not None}
+
+    def size_limit(self, topic: str) -> int:
+        """Its max.message.bytes, which holds for whole batches. Kafka's default if more, or not told."""
+        try:
+            return min(int(self.config(topic).get("max.message.bytes", MESSAGE_BYTES)), MESSAGE_BYTES)
+        except KafkaException as error:
+            if reason(error).code() not in _NOT_TOLD:
+                raise
+            return MESSAGE_BYTES
 
     def members(self, group: str) -> list[str]:
         described = self.client.describe_consumer_groups([group], request_timeout=TIMEOUT)[group]

@@ -98,6 +98,10 @@ class Clients:
         if self._tokens:
             self._tokens.close()
 
+    def given(self, name: str, default: Any) -> Any:
+        """The user's value of a property."""
+        return self._settings.kafka.get(name, default)
+
     def unreachable(self, error: KafkaError) -> UserError:
         cause = redact((self.last_error or error).str(), secrets(self._settings))
         return UserError(

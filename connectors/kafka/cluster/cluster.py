@@ -132,6 +132,10 @@ class Cluster:
         with self._asking("DescribeConfigs", topic):
             return self._admin.config(topic)
 
+    def size_limits(self, topics: Iterable[str]) -> dict[str, int]:
+        """The most bytes that each takes in one batch."""
+        return {topic: self._admin.size_limit(topic) for topic in topics}
+
     def input_partitions(self) -> int:
         """How many there are at this moment."""
         topic = self.topics.input
@@ -218,7 +222,7 @@ class Cluster:
 
     def write(self, topic: str, partition: int, messages: Iterable[tuple[bytes | None, bytes | None]]) -> int:
         """Write keys and values, outside any transaction. Returns the offset of the last."""
-        sender = Sender(self.clients, reports="all")
+        sender = Sender(self.clients, self._admin.size_limit(topic), reports="all")
         # Left to find the leader by itself, librdkafka may sit out a second first.
         sender.producer.list_topics(topic, TIMEOUT)
         with self._asking("Write", topic):

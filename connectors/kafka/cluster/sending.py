@@ -7,8 +7,13 @@ from confluent_kafka import KafkaError, KafkaException, Message, Producer
 
 from .clients import Clients, reason
 
+Reports = Literal["all", "failures", "none"]
+"""Which deliveries a sender hears of."""
+
 # The topics' own limits decide what is too large; a dead letter may be as large as the input was.
 _MOST_MESSAGE_BYTES = 2 << 20
+# Of a topic's limit. A broker that compresses a batch anew can make it a little larger.
+_BATCH_SHARE = 0.95
 
 
 def send(
@@ -31,11 +36,12 @@ class Sender:
     def __init__(
         self,
         clients: Clients,
+        size_limit: int,
         fixed: dict[str, Any] | None = None,
         defaults: dict[str, Any] | None = None,
-        reports: Literal["all", "failures", "none"] = "failures",
+        reports: Reports = "failures",
     ) -> None:
-        """The user's properties come between the `fixed` and the `defaults`.
+        """`size_limit` is the least of its topics'. The user's properties are between `fixed` and `defaults`.
 
         Any `reports` take Python's lock for each message. A transaction needs none, since its commit fails.
         """
@@ -51,8 +57,9 @@ class Sender:
 
         self._failures, self._offsets = failures, offsets
         reporting = {"on_delivery": report, "delivery.report.only.error": reports == "failures"}
+        batch = min(int(clients.given("batch.size", size_limit)), int(_BATCH_SHARE * size_limit))
         self.producer = clients.producer(
-            {**(reporting if reports != "none" else {}), **(fixed or {})},
+            {"batch.size": max(batch, 1), **(reporting if reports != "none" else {}), **(fixed or {})},
             {"message.max.bytes": _MOST_MESSAGE_BYTES, **(defaults or {})},
         )
 

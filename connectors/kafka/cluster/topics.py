@@ -10,7 +10,7 @@ from ...config import Settings
 from ...errors import UserError
 
 # Kafka's default for max.message.bytes.
-_MESSAGE_BYTES = 1_048_588
+MESSAGE_BYTES = 1_048_588
 # Small segments, since a restore reads all that the cleaner has not yet reached.
 _STATE_SEGMENTS = {"segment.ms": "3600000", "segment.bytes": str(64 << 20)}
 
@@ -47,7 +47,6 @@ class Layout:
     input_id: str = ""
     """Changes when the input topic is deleted and created again."""
     retention_seconds: float = math.inf
-    dead_letter_bytes: int = _MESSAGE_BYTES
     dead_letter_leeway: tuple[float, float] = math.inf, math.inf
     """How many milliseconds before and after the present a dead letter's timestamp may be."""
 
@@ -75,12 +74,15 @@ def wanted_topics(topics: Topics, source: Described, config: dict[str, str]) -> 
     safe = {name: config[name] for name in config.keys() & {"min.insync.replicas"} if replicas > 1}
     # A dead letter has its message's timestamp, so a shorter retention could delete it at once.
     kept = {name: config[name] for name in config.keys() & {"retention.ms"}}
+    # A small limit may be the brokers' default, and the pieces of a snapshot need the usual one.
+    small = int(config.get("max.message.bytes", MESSAGE_BYTES)) < MESSAGE_BYTES
+    roomy = safe | {"max.message.bytes": str(MESSAGE_BYTES)} if small else safe
     return {
         topics.scores: Wanted(count, replicas, wishes=safe),
         topics.alarms: Wanted(count, replicas, wishes=safe),
         topics.dead_letters: Wanted(count, replicas, kept, safe),
-        topics.state: Wanted(count, replicas, {"cleanup.policy": "compact"}, safe | _STATE_SEGMENTS),
-        topics.resets: Wanted(1, replicas, {"retention.ms": "-1"}, safe),
+        topics.state: Wanted(count, replicas, {"cleanup.policy": "compact"}, roomy | _STATE_SEGMENTS),
+        topics.resets: Wanted(1, replicas, {"retention.ms": "-1"}, roomy),
     }
 
 
@@ -106,6 +108,5 @@ def checked_layout(topics: Topics, source: Described, configs: dict[str, dict[st
         source.partitions,
         source.id,
         retention / 1000 if retention >= 0 else math.inf,
-        min(int(dead.get("max.message.bytes", _MESSAGE_BYTES)), _MESSAGE_BYTES),
         (before, after),
     )

@@ -1,1 +1,5 @@
-"""The operator's commands, one to a module. `backup` has export and import, and `group` what they share."""
+"""The operator's commands.
+
+They are `replay`, `verdict`, `reset`, `resend`, `recover`, and export and import in `backup`.
+`group` asks how the workers stand, `delivery` sends them models, and `saved_parts` reads those from a file.
+"""

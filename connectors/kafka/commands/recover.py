@@ -9,7 +9,7 @@ from ..messages.control import ControlReader, Recover, submit
 from ..messages.state import Snapshot, Unreadable
 from ..restoring.restore import Restore
 from ..restoring.stored import read_state
-from .backup import deliver
+from .delivery import deliver
 from .group import require_history
 
 
@@ -44,5 +44,5 @@ def _rescue(cluster: Cluster, partition: int) -> None:
                     snapshot.model = fleet.dump(key)
                 snapshot.announced = [alarm for alarm in stored.episodes() if alarm.key == key]
                 snapshots[key] = snapshot
-    deliver(cluster, list(snapshots), snapshots.__getitem__)
+    deliver(cluster, snapshots.items())
     cluster.write(cluster.topics.state, partition, state.tombstones(stored.message_keys))

@@ -27,8 +27,10 @@ def send_records(settings: Settings, batches: Iterable[Records]) -> int:
     admin, existing = first_contact(clients)
     if topic not in existing:
         admin.create_topics({topic: Wanted()})
-    sender = Sender(clients, defaults={"message.timeout.ms": 1000 * _DELIVERY_SECONDS})
     try:
+        sender = Sender(
+            clients, admin.size_limit(topic), defaults={"message.timeout.ms": 1000 * _DELIVERY_SECONDS}
+        )
         try:
             for records in batches:
                 for key, value in zip(keys_of(records), _encode(records, settings.input), strict=True):

@@ -78,6 +78,15 @@ class Holding(_Tagged):
     last: bool
 
 
+class Sighting(_Tagged):
+    """`partition` has models of these keys. Any other partition that has one too raises a warning."""
+
+    partition: int
+    partitions: int
+    """How many the input had."""
+    keys: list[str]
+
+
 class Claim(_Tagged):
     """`partition` has met records of keys that `holder` holds."""
 
@@ -107,7 +116,7 @@ class Delivery(_Tagged):
         return Head(position, position, 0, *self.parcels[key], self.place)
 
 
-_TaggedEntry = Verdict | Applied | Recover | Resent | Holding | Claim | Delivery
+_TaggedEntry = Verdict | Applied | Recover | Resent | Holding | Sighting | Claim | Delivery
 Entry = Reset | _TaggedEntry
 
 

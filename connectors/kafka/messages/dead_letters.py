@@ -20,31 +20,39 @@ _LEEWAY_SHARE = 0.5
 class DeadLetter(NamedTuple):
     key: bytes | None
     value: bytes | None
+    own_headers: Headers
+    """Those that the message came with."""
     headers: Headers
+    """Ours, which follow them."""
     timestamp: int
     """0 for the time of writing."""
     reason: str
     note: str
 
+    def within(self, size_limit: int) -> "DeadLetter":
+        """Cut, if it is too large. Compression lets in messages that even the input topic would refuse."""
+        key, value, room = self.key, self.value, max(size_limit - _OVERHEAD, 0)
+        size = len(key or b"") + len(value or b"")
+        own = sum(len(name.encode()) + len(text or b"") + _HEADER_OVERHEAD for name, text in self.own_headers)
+        if size + own <= room:
+            return self
+        key = key and key[: room // 2]
+        value = value and value[: room - len(key or b"")]
+        return self._replace(
+            key=key, value=value, own_headers=[], headers=[*self.headers, ("truncated", str(size))]
+        )
+
 
 def dead_letter(message: Message, reason: str, detail: str, layout: Layout) -> DeadLetter:
-    """Compression lets a message in that is too large to write back: that is cut."""
-    key, value, stamp = message.key(), message.value(), max(message.timestamp()[1], 0)
+    stamp = max(message.timestamp()[1], 0)
     detail = detail[:_DETAIL_CHARACTERS].encode(errors="backslashreplace").decode()
     ours = {"reason": reason, "detail": detail, "topic": message.topic()}
     ours |= {"partition": str(message.partition()), "offset": str(message.offset())}
-    theirs = _headers(message)
-    room = layout.dead_letter_bytes - _OVERHEAD
-    size = len(key or b"") + len(value or b"")
-    if size + sum(len(name.encode()) + len(text or b"") + _HEADER_OVERHEAD for name, text in theirs) > room:
-        ours["truncated"], theirs = str(size), []
-        key = key and key[: room // 2]
-        value = value and value[: room - len(key or b"")]
     before, after = layout.dead_letter_leeway
     if not -before < (stamp - time.time() * 1000) / _LEEWAY_SHARE < after:
         ours["timestamp"], stamp = str(stamp), 0
     note = f"partition {message.partition()}, offset {message.offset()}: {detail}"
-    return DeadLetter(key, value, [*theirs, *ours.items()], stamp, reason, note)
+    return DeadLetter(message.key(), message.value(), _headers(message), [*ours.items()], stamp, reason, note)
 
 
 def split_headers(letter: Message) -> tuple[Headers, dict[str, str]]:

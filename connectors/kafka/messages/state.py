@@ -172,6 +172,11 @@ def tombstones(keys: Iterable[bytes]) -> list[StateMessage]:
     return [(key, None) for key in keys]
 
 
+def parcel_place(key: bytes) -> str | None:
+    """What the keys of its parcel's chunks start with, if this is one of them."""
+    return b"/".join(key.split(b"/", 2)[:2]).decode(errors="replace") if key.startswith(_PARCEL) else None
+
+
 def size(messages: Iterable[StateMessage]) -> int:
     return sum(len(key) + len(value or b"") for key, value in messages)
 
@@ -215,6 +220,14 @@ class StoredState:
 
     def head(self, key: str) -> Head:
         return _unpack(self._values.get(_HEAD + key.encode(), b""), Head)
+
+    def places(self) -> set[str]:
+        """Where the heads that can be read have their chunks."""
+        found = set()
+        for key in self.keys:
+            with suppress(Unreadable):
+                found.add(self.head(key).where)
+        return found
 
     def take_snapshot(self, key: str, head: Head) -> Snapshot | None:
         """Frees the chunks, so that a restore does not hold every model twice."""

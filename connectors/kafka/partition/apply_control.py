@@ -6,25 +6,36 @@ from ...logs import log
 from ..cluster import Cluster
 from ..cluster.clients import TIMEOUT
 from ..messages import state
-from ..messages.control import Applied, ControlLog, Delivery, Entry, Reset, Verdict
+from ..messages.control import Applied, ControlLog, Delivery, Entry, Reset, Sighting, Verdict
 from ..messages.state import StoredState, Unreadable
 from .apply_verdicts import answer_asset, answer_everywhere, fleet_wide
 from .scorer import Scorer
+from .splits import Splits
 
 
-def carry_out(cluster: Cluster, control: ControlLog, scorer: Scorer) -> None:
-    """Those that the partition has yet to. After a KafkaException, the call can be repeated."""
+def carry_out(cluster: Cluster, control: ControlLog, scorer: Scorer, splits: Splits | None = None) -> bool:
+    """Those that the partition has yet to. After a KafkaException, the call can be repeated.
+
+    It stops before a second delivery, since an import can take minutes. Returns whether it is through.
+    """
+    received = False
     for offset, entry in control.since(scorer.resets):
         if isinstance(entry, Delivery) and entry.partition == scorer.partition:
+            if received:
+                return False
+            received = True
             arrived = _receive(cluster, entry, scorer)
             # What was asked while they were on their way has reached neither partition.
             for missed, earlier in control.since(offset if entry.resets is None else entry.resets):
                 if missed < offset:
                     _obey(control, missed, earlier, scorer, arrived)
+        elif isinstance(entry, Sighting) and splits:
+            splits.hear(entry)
         else:
             _obey(control, offset, entry, scorer, None)
         scorer.resets = offset + 1
     scorer.resets = max(scorer.resets, control.end)
+    return True
 
 
 def _obey(control: ControlLog, offset: int, entry: Entry, scorer: Scorer, only: set[str] | None) -> None:
@@ -72,7 +83,7 @@ def _receive(cluster: Cluster, delivery: Delivery, scorer: Scorer) -> set[str]:
         except (Unreadable, StateError) as error:
             log.warning("partition %d: cannot take over the model of %r: %s", scorer.partition, key, error)
             scorer.outbox.state += state.tombstones(head.chunk_keys(key))
-    log.info("partition %d: took over %d assets", scorer.partition, len(arrived))
+    log.info("partition %d: took over %d assets, and has %d", scorer.partition, len(arrived), len(scorer))
     return arrived
 
 

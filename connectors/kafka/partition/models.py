@@ -43,6 +43,8 @@ class Models:
         self.fleet = fleet
         self.sequencer = Sequencer(settings.input)
         self.entries: dict[str, Entry] = {}
+        self.newcomers: set[str] = set()
+        """Keys that were admitted or installed, until `Splits` has looked at them."""
         self.schedule = Schedule(layout.retention_seconds)
         self.announced = Announced(outbox, (settings.input_topic, epoch))
         self.digest = 0
@@ -83,6 +85,7 @@ class Models:
         """Take a model whose chunks are in the state topic already, in place of any that the key has."""
         former = self.entries.get(key)
         self.load(key, head, snapshot)
+        self.newcomers.add(key)
         if snapshot.announced:
             self.announced.reconcile(key, [], "restore")
         self._outbox.state.append(state.head_message(key, head))
@@ -112,6 +115,7 @@ class Models:
         """The rows within the limits, and the refusals by offset."""
         records = self._without_incidentals(records)
         keys, born, refused = admit(self.entries, records, room, self._input.max_sensors)
+        self.newcomers.update(born)
         for key in born:
             head = self.entries[key].head
             self.digest += head.digest(key)

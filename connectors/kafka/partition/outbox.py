@@ -11,6 +11,7 @@ import numpy as np
 from stream_damex import Result
 
 from ...records import Records
+from ..cluster.topics import MESSAGE_BYTES
 from ..messages import state
 from ..messages.alarms import Alarm
 from ..messages.dead_letters import DeadLetter
@@ -36,6 +37,8 @@ class Outbox:
     """For the state of other partitions."""
     entries: list[msgspec.Struct] = field(default_factory=list)
     """For the control log."""
+    splits: list[str] = field(default_factory=list)
+    """A warning for each key that was found to have a model in another partition too."""
     messages: int = 0
     flagged: int = 0
     input_bytes: int = 0
@@ -65,7 +68,9 @@ class Outbox:
     def output_bytes(self) -> int:
         """Roughly. Scores are too many to measure each, and much alike."""
         scores = len(self.scores) * (len(self.scores[0]) + len(self.score_keys[0])) if self.scores else 0
-        letters = sum(len(letter.value or b"") + len(letter.note) for letter in self.dead_letters)
+        letters = sum(
+            min(len(each.value or b""), MESSAGE_BYTES) + len(each.note) for each in self.dead_letters
+        )
         return scores + letters + sum(len(value) for _, value in self.alarms)
 
     @property

@@ -11,7 +11,13 @@ from typing import NamedTuple
 _SHARE = 0.5
 # A small snapshot costs more in calls than in bytes.
 _LEAST_CHARGE = 64 * 1024
+# A slow stream pays too little to be saved before its records expire, so time forces a snapshot too: after
+# this share of what retention had left to the record. The rest is for a worker to be down.
+_WAIT_SHARE = 0.25
 _LONGEST_WAIT_SECONDS = 24 * 3600
+# Records that come past their retention would otherwise cost a snapshot each. Brokers look for expired
+# records every five minutes, by default.
+_SHORTEST_WAIT_SECONDS = 10
 
 
 class Mark(NamedTuple):
@@ -29,9 +35,7 @@ class Schedule:
     """Every operation is O(1) for each key that it is given."""
 
     def __init__(self, retention_seconds: float) -> None:
-        # A slow stream pays too little to be saved before its records expire, so age forces a snapshot too.
-        self._longest_wait = min(retention_seconds / 4, _LONGEST_WAIT_SECONDS)
-        self._greatest_age = retention_seconds / 2
+        self._retention = retention_seconds
         self._unsaved: dict[str, Mark] = {}
         self._credit = 0.0
         self._last_charge = 0
@@ -57,10 +61,15 @@ class Schedule:
 
     def overdue(self, now: float) -> bool:
         """Whether a replay would need records that have waited too long, or that may soon expire."""
+        if (mark := self.oldest) is None:
+            return False
+        left = self._retention - max(mark.time - mark.stamp, 0)
+        return now - mark.time > min(max(_WAIT_SHARE * left, _SHORTEST_WAIT_SECONDS), _LONGEST_WAIT_SECONDS)
+
+    def urgent(self, now: float) -> bool:
+        """Whether the partition's next owner might not find all that it would have to replay."""
         mark = self.oldest
-        return mark is not None and (
-            now - mark.time > self._longest_wait or now - mark.stamp > self._greatest_age
-        )
+        return mark is not None and now - mark.stamp > self._retention / 2
 
     def saved(self, key: str, size: int) -> None:
         self._unsaved.pop(key, None)

@@ -1,7 +1,9 @@
 """Rebuilding a partition's scorer: load the snapshots, then replay the input up to the committed offset."""
 
 import threading
-from contextlib import suppress
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 import msgspec
 from confluent_kafka import KafkaError, KafkaException
@@ -10,16 +12,17 @@ from stream_damex import Fleet, StateError
 
 from ...errors import UserError
 from ...logs import log
-from ..cluster import Cluster
+from ..cluster import Cancelled, Cluster
 from ..messages import state
-from ..messages.control import ControlReader, Recover, Reset
-from ..messages.state import Checkpoint, OffsetNote, Unreadable
+from ..messages.control import ControlLog, ControlReader, Delivery, Recover, Reset
+from ..messages.state import Checkpoint, OffsetNote, StoredState, Unreadable
 from ..partition.apply_verdicts import answer_before, answer_everywhere, fleet_wide
 from ..partition.scorer import Scorer
 from . import upgrade
 from .gaps import Course, Gap, chart
 from .stored import read_state
 
+_PROGRESS_SECONDS = 30
 _RESET_ALL = "run `stream-damex reset --all` to forget every model"
 
 
@@ -46,11 +49,14 @@ class Restore:
         self._partition = partition
         self._cancel = cancel
         self._onlooker = onlooker
+        self.working = False
+        """Whether it is busy with models, and so not waiting for the cluster."""
+        self._next_progress = time.monotonic() + _PROGRESS_SECONDS
         self._layout = cluster.layout()
         # In this order: once the offset is settled, no former owner can commit anything more.
         committed = cluster.committed(partition)
         self._offset, self._note = committed.offset, OffsetNote.decode(committed.metadata)
-        self._stored = read_state(cluster, partition, cancel)
+        self._stored = self._read_state(control_reader.refresh())
         self._first, self._end = cluster.span(cluster.topics.input, partition)
         self._checkpoint: Checkpoint | None = None
         with suppress(Unreadable):
@@ -70,7 +76,8 @@ class Restore:
         try:
             start, course = self._plan()
             scorer = self._scorer(template, start)
-            self._load(course, scorer)
+            with self._work():
+                self._load(course, scorer)
             if not course.gaps or self._recover or self._onlooker:
                 return self._replay(scorer, course, template.alarm_rate)
             problem = f"{course.gaps[0].cause}; {course.gaps[0].way_out}"
@@ -93,6 +100,32 @@ class Restore:
         except _Unusable as error:
             raise self._error(str(error)) from None
         return course
+
+    def _read_state(self, control: ControlLog) -> StoredState:
+        """Without the parcels that are still to be taken, which may be a whole fleet and are read then."""
+        ahead = control.since(self._note.resets if self._note else 0)
+        waiting = {entry.place for _, entry in ahead if isinstance(entry, Delivery)}
+        stored = read_state(self._cluster, self._partition, self._cancel, without=waiting)
+        if waiting and waiting & stored.places():
+            # The group's offset was behind the state, or had expired.
+            del stored
+            return read_state(self._cluster, self._partition, self._cancel)
+        return stored
+
+    @contextmanager
+    def _work(self) -> Iterator[None]:
+        self.working = True
+        try:
+            yield
+        finally:
+            self.working = False
+
+    def _step(self, progress: str) -> None:
+        if self._cancel and self._cancel.is_set():
+            raise Cancelled
+        if time.monotonic() > self._next_progress:
+            self._next_progress = time.monotonic() + _PROGRESS_SECONDS
+            log.info("partition %d: %s", self._partition, progress)
 
     def _error(self, problem: str) -> UserError:
         return UserError(f"partition {self._partition} of {self._settings.input_topic!r}: {problem}")
@@ -166,7 +199,8 @@ class Restore:
 
     def _load(self, course: Course, scorer: Scorer | None) -> None:
         stored, heads, topic = self._stored, {}, self._cluster.topics.state
-        for key in stored.keys:
+        for done, key in enumerate(stored.keys):
+            self._step(f"loaded {done:,} of {len(stored.keys):,} assets")
             try:
                 head = stored.head(key)
                 snapshot, origin = stored.take_snapshot(key, head), stored.origin(head)
@@ -205,7 +239,9 @@ class Restore:
         start = course.floor
         for end, request in [*scorer.answers, (course.learned, -1)]:
             for batch in cluster.read(topic, partition, start, min(end, course.learned), self._cancel):
-                scorer.replay(batch)
+                self._step(f"replayed to offset {scorer.position} of {course.learned}")
+                with self._work():
+                    scorer.replay(batch)
             if steps := fleet_wide(self._control).get(request):
                 answer_everywhere(models.fleet, steps, models.key_of(steps[0].alarm.asset))
             start = max(start, end)
@@ -215,7 +251,8 @@ class Restore:
             models.announced.keep(alarm)
         for alarm in self._stored.episodes():
             models.announced.load(alarm)
-        scorer.resume(course.position, alarm_rate, course.rebase)
+        with self._work():
+            scorer.resume(course.position, alarm_rate, course.rebase)
         log.info(
             "partition %d: restored %d assets, replayed from offset %d to %d",
             *(partition, len(scorer), min(course.floor, course.learned), course.learned),

@@ -1,7 +1,7 @@
 """Reading what a group has stored, which workers may be adding to."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import closing
 
 from stream_damex import Fleet, StateError
@@ -12,7 +12,7 @@ from ...logs import log
 from ..cluster import Cluster
 from ..messages.alarms import Alarm
 from ..messages.decoding import decoded
-from ..messages.state import ORIGIN, StoredState, Unreadable
+from ..messages.state import ORIGIN, StoredState, Unreadable, parcel_place
 
 
 def read_state(
@@ -21,11 +21,13 @@ def read_state(
     cancel: threading.Event | None = None,
     chunks: bool = True,
     only: str | None = None,
+    without: Container[str] = (),
 ) -> StoredState:
-    """All of a partition's state, or `only` one key's."""
+    """All of a partition's state, or `only` one key's, `without` the parcels at some places."""
     topic = cluster.topics.state
     batches = cluster.read(topic, partition, *cluster.span(topic, partition), cancel)
     pairs = ((message.key(), message.value()) for batch in batches for message in batch)
+    pairs = ((key, value) for key, value in pairs if key and parcel_place(key) not in without)
     ending = b"" if only is None else f"/{only}".encode()
     return StoredState(
         ((key, value) for key, value in pairs if key and (key.endswith(ending) or key.startswith(ORIGIN))),

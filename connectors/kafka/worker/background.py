@@ -6,6 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import TypeVar
+from weakref import WeakValueDictionary
 
 from confluent_kafka import KafkaException
 
@@ -26,6 +27,8 @@ RETRY_SECONDS = 0.5
 _RESTORES_AT_ONCE = 4
 _LAYOUT_SECONDS = 10
 _SURVEY_SECONDS = 2
+# Data is still coming if some has within this time.
+_READING_SECONDS = 5
 
 _Result = TypeVar("_Result")
 
@@ -40,6 +43,8 @@ class Background:
         self._closing = threading.Event()
         self._pool = ThreadPoolExecutor(_RESTORES_AT_ONCE + 2, "stream-damex")
         self._restores: dict[int, tuple[Future[Scorer], threading.Event]] = {}
+        self._attempts: WeakValueDictionary[threading.Event, Restore] = WeakValueDictionary()
+        """By the event that cancels each."""
         self._failing: set[int] = set()
         self.layout = cluster.layout()
         self.assigned: frozenset[int] = frozenset()
@@ -64,9 +69,17 @@ class Background:
 
     @property
     def getting_on(self) -> list[int]:
-        """The partitions whose restores are merely long: no call has failed, and data is coming."""
-        reading = time.monotonic() - self._cluster.last_read < TIMEOUT
-        return [partition for partition in self._restores if reading and partition not in self._failing]
+        """The partitions whose restores are merely long: models are being built, or data is coming.
+
+        One whose call has failed counts only while it works. The others may be waiting for their turn.
+        """
+        working = {
+            p
+            for p, (_, cancel) in self._restores.items()
+            if (restore := self._attempts.get(cancel)) and restore.working
+        }
+        moving = working or time.monotonic() - self._cluster.last_read < _READING_SECONDS
+        return [p for p in self._restores if p in working or (moving and p not in self._failing)]
 
     @property
     def in_touch(self) -> bool:
@@ -79,7 +92,9 @@ class Background:
 
         def attempt() -> Scorer:
             try:
-                return Restore(self._cluster, self.control_reader, partition, cancel).run(self._template)
+                restore = Restore(self._cluster, self.control_reader, partition, cancel)
+                self._attempts[cancel] = restore
+                return restore.run(self._template)
             except (KafkaException, RegistryUnavailable):
                 self._failing.add(partition)
                 raise

@@ -8,14 +8,17 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from itertools import repeat
+from typing import Any
 
 import msgspec
 from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, TopicPartition
 from prometheus_client import Histogram
 
+from ...errors import UserError
 from ..cluster import Cluster
 from ..cluster.clients import TIMEOUT, reason
-from ..cluster.sending import Sender
+from ..cluster.sending import Reports, Sender
+from ..cluster.topics import MESSAGE_BYTES
 from ..messages.state import OffsetNote
 from ..partition.outbox import Outbox
 from .pace import Pace
@@ -71,6 +74,7 @@ class Committer(ABC):
         self._member = member
         self._seconds = seconds
         self._sender: Sender | None = None
+        self._size_limits = cluster.size_limits(cluster.topics.written)
         self._used = 0.0
         self._thread = ThreadPoolExecutor(1, "stream-damex-commit")
         self._under_way: tuple[Future[None], Sequence[Outbox]] | None = None
@@ -119,7 +123,10 @@ class Committer(ABC):
         try:
             written.result()
         except CommitFailed as failure:
-            self._cluster.raise_if_permanent(failure.error, "write the output")
+            if failure.error == KafkaError.MSG_SIZE_TOO_LARGE:
+                self._learn_size_limits()
+            else:
+                self._cluster.raise_if_permanent(failure.error, "write the output")
             raise
         self._written(outboxes)
         return True
@@ -140,6 +147,25 @@ class Committer(ABC):
     def _written(self, outboxes: Sequence[Outbox]) -> None:
         """What is left to do in the caller's thread."""
 
+    def _new_sender(self, fixed: dict[str, Any], reports: Reports) -> Sender:
+        return Sender(self._cluster.clients, min(self._size_limits.values()), fixed, reports=reports)
+
+    def _learn_size_limits(self) -> None:
+        """After a refusal. Unless a limit has been lowered meanwhile, one message alone is too large."""
+        try:
+            limits = self._cluster.size_limits(self._size_limits)
+        except KafkaException:
+            return
+        if limits == self._size_limits:
+            small = " and ".join(
+                f"{name!r} ({size:,})" for name, size in limits.items() if size < MESSAGE_BYTES
+            )
+            raise UserError(
+                "cannot write the output: one message is larger than its topic takes; "
+                f"raise the max.message.bytes of {small or 'the output topics'} to {MESSAGE_BYTES:,}"
+            )
+        self._size_limits, self._sender = limits, None
+
     def _send_outputs(self, sender: Sender, outboxes: Sequence[Outbox]) -> None:
         produce, topics = sender.producer.produce, self._topics
         for outbox in outboxes:
@@ -150,12 +176,13 @@ class Committer(ABC):
                     sender.send(topic, value, key)
             for key, value in outbox.alarms:
                 sender.send(topics.alarms, value, key)
-            for letter in outbox.dead_letters:
+            for whole in outbox.dead_letters:
+                letter = whole.within(self._size_limits[topics.dead_letters])
                 sender.send(
                     topics.dead_letters,
                     letter.value,
                     letter.key,
-                    headers=letter.headers,
+                    headers=letter.own_headers + letter.headers,
                     timestamp=letter.timestamp,
                 )
             for partition, (name, chunk) in outbox.parcels:
@@ -192,7 +219,7 @@ class ExactlyOnce(Committer):
     def _connect(self) -> Sender:
         timeout_ms = round(1000 * self.pace.timeout)
         fixed = {"transactional.id": self._name, "transaction.timeout.ms": timeout_ms}
-        sender = Sender(self._cluster.clients, fixed, reports="none")
+        sender = self._new_sender(fixed, "none")
         try:
             # With no connection yet, librdkafka would wait half a second to look for the coordinator.
             sender.producer.list_topics(self._topics.scores, TIMEOUT)
@@ -255,7 +282,7 @@ class AtLeastOnce(Committer):
 
     def _connect(self) -> Sender:
         # With no gaps, a checkpoint cannot arrive without the snapshots before it.
-        return Sender(self._cluster.clients, {"enable.gapless.guarantee": True})
+        return self._new_sender({"enable.gapless.guarantee": True}, "failures")
 
     def _write(self, sender: Sender, outboxes: Sequence[Outbox], membership: object) -> None:
         try:

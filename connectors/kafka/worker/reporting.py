@@ -40,6 +40,11 @@ class Reporter(Warnings):
                 self.warn(
                     kind, f"partition {outbox.partition}: {kind.replace('_', ' ')} in the input: {count}"
                 )
+            if splits := outbox.splits:
+                metrics.split_assets.inc(len(splits))
+                self.warn(
+                    "split", splits[0] + f". So it is with {len(splits) - 1:,} more" * (len(splits) > 1)
+                )
             for letter in outbox.dead_letters:
                 metrics.dead_letters.labels(letter.reason).inc()
                 self.warn(letter.reason, f"dead letter ({letter.reason}) at {letter.note}")

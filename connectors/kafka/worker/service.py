@@ -1,7 +1,7 @@
 """The worker's main loop.
 
 A partition that the group gives us is first *restoring*, in `Background`. It then has a `Task`, which is
-*running*, or *waiting* for the Schema Registry or for another partition's model. Only running partitions are
+*running*, or *waiting* for the Schema Registry or for models that are sent to it. Only running partitions are
 read. A partition leaves any state when it is revoked or lost.
 
 The group's member fetches nothing. A separate reader does, at offsets that we give it, so that a rebalance
@@ -10,6 +10,7 @@ never lands in the middle of a batch, and nothing depends on how pausing and see
 
 import threading
 import time
+from collections.abc import Container
 from contextlib import ExitStack, closing
 
 from confluent_kafka import OFFSET_END, Consumer, KafkaError, TopicPartition
@@ -26,7 +27,7 @@ from .background import Background
 from .commit import AtLeastOnce, CommitFailed, ExactlyOnce
 from .intake import Intake
 from .reporting import Reporter
-from .task import Task
+from .task import RECEIVING, Task
 from .watchdog import Watchdog
 
 # Only a backlog fills a batch, and a long one fetches each model into the cache for more records.
@@ -116,7 +117,7 @@ class _Worker:
                 log.info("no time to save every model; the next owner will replay the rest")
                 break
             self._poll_member()
-            self._commit(snapshot_everything=True)
+            self._commit(saving=self._tasks)
 
     def _abandon(self) -> None:
         self._tasks.clear()
@@ -141,14 +142,14 @@ class _Worker:
         self._commit()
         # The next owner may not find records that are past their retention, as those of a backfill can be.
         deadline = time.monotonic() + _FAREWELL_SECONDS
-        while time.monotonic() < deadline and not self._failed and self._overdue(partitions):
-            self._commit()
+        while time.monotonic() < deadline and not self._failed and (urgent := self._urgent(partitions)):
+            self._commit(saving=urgent)
         for revoked in partitions:
             self._drop(revoked.partition)
 
-    def _overdue(self, partitions: list[TopicPartition]) -> bool:
-        tasks = (self._tasks[p.partition] for p in partitions if p.partition in self._tasks)
-        return any(task.scorer.models.schedule.overdue(time.time()) for task in tasks)
+    def _urgent(self, partitions: list[TopicPartition]) -> set[int]:
+        held = self._tasks.keys() & {p.partition for p in partitions}
+        return {p for p in held if self._tasks[p].scorer.models.schedule.urgent(time.time())}
 
     def _on_lost(self, _: Consumer, partitions: list[TopicPartition]) -> None:
         log.warning(
@@ -202,16 +203,19 @@ class _Worker:
         if task.trouble:
             self._reporter.warn(task.waiting, f"waiting for {task.waiting}: {task.trouble}")
 
-    def _commit(self, snapshot_everything: bool = False) -> None:
-        self._begin_commit(snapshot_everything)
+    def _commit(self, saving: Container[int] = ()) -> None:
+        self._begin_commit(saving)
         self._finish_commit()
 
-    def _begin_commit(self, snapshot_everything: bool = False) -> None:
-        """Seal the outboxes and commit them in a thread, while the next ones fill."""
+    def _begin_commit(self, saving: Container[int] = ()) -> None:
+        """Seal the outboxes and commit them in a thread, while the next ones fill.
+
+        The partitions that are `saving` snapshot all that they can, due or not.
+        """
         self._finish_commit()
         left = 0 if self._stalled else self._committer.pace.snapshot_bytes
         for partition, task in list(self._tasks.items()):
-            if partition not in self._uncommitted and (outbox := task.seal(left, snapshot_everything)):
+            if partition not in self._uncommitted and (outbox := task.seal(left, partition in saving)):
                 self._uncommitted[partition] = outbox
                 if left > 0 >= (left := left - outbox.state_bytes):
                     # It has used up the snapshots' share, so next time it goes last.
@@ -268,7 +272,8 @@ class _Worker:
             if end > committed:
                 behind[partition] = committed
         getting_on = background.getting_on
-        if self._watchdog.observe(behind, getting_on):
+        receiving = [p for p, task in self._tasks.items() if task.waiting == RECEIVING and not self._stalled]
+        if self._watchdog.observe(behind, getting_on + receiving):
             log.warning("input has waited %d s for a commit; connecting afresh", self._watchdog.seconds)
             for client in (self._cluster, self._intake, self._committer):
                 client.renew()

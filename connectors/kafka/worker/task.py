@@ -12,7 +12,9 @@ from ..partition.apply_control import carry_out
 from ..partition.handover import Handover
 from ..partition.outbox import Outbox
 from ..partition.scorer import Scorer
+from ..partition.splits import Splits
 
+RECEIVING = "models to load"
 _RETRY_SECONDS = 0.5
 
 
@@ -20,6 +22,7 @@ class Task:
     def __init__(self, cluster: Cluster, scorer: Scorer) -> None:
         self._cluster = cluster
         self._handover = Handover(cluster, scorer)
+        self._splits = Splits(scorer)
         self._control: ControlLog | None = None
         self._wanted: dict[str, int] = {}
         self._retry_at = 0.0
@@ -39,10 +42,13 @@ class Task:
         self.waiting, self.trouble = None, ""
         try:
             if control is not self._control:
-                carry_out(self._cluster, control, self.scorer)
+                if not carry_out(self._cluster, control, self.scorer, self._splits):
+                    self.waiting = RECEIVING
+                    return
                 self._control = control
             self._score(control, room)
             self._handover.list_keys(control, partitions)
+            self._splits.list_keys(control, partitions)
             if self._wanted:
                 self.waiting = "a model from another partition"
                 self._handover.claim(control, self._wanted)

@@ -17,7 +17,7 @@ class Watchdog:
     def observe(self, behind: dict[int, int], excused: list[int]) -> bool:
         """Take the committed offsets of the partitions that are behind. Returns whether to renew the clients.
 
-        Time stands still for the `excused`, whose restores are getting somewhere.
+        Time stands still for the `excused`, whose restores or imports are getting somewhere.
         """
         now = time.monotonic()
         passed, self._looked = now - self._looked, now

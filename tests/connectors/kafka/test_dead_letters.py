@@ -1,9 +1,11 @@
 """Messages that cannot be scored: what is kept of them, what the worker says, and sending them again."""
 
 import time
+from functools import partialmethod
 
 from stream_damex.connectors.kafka.commands.resend import resend
-from support.site import run_command, wait_for
+from support.outages import kill_resend
+from support.site import Site, run_command, wait_for
 from support.telemetry import Telemetry
 
 HOUR = 3_600_000
@@ -45,3 +47,9 @@ def test_a_timestamp_that_the_topic_would_refuse_goes_in_a_header(site):
     assert site.config(site.topics.dead_letters)["retention.ms"] == "-1"
     resend(site.settings())
     assert [message.timestamp()[1] for message in site.stream(site.topics.input)] == [stamp] * 2
+
+
+def test_a_resend_that_is_killed_lets_scoring_go_on_and_the_next_sends_the_rest_once(broker, monkeypatch):
+    """Kafka's default time-out would keep the worker waiting for a minute."""
+    monkeypatch.setattr(Site, "drain", partialmethod(Site.drain, seconds=45))
+    kill_resend(broker)

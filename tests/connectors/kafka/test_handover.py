@@ -37,6 +37,7 @@ def test_partitions_are_added_under_a_running_worker_in_the_middle_of_episodes(s
         site.send(TELEMETRY.messages(IN_A_FAULT))
     assert_nothing_was_interrupted(site)
     assert moves(site) > ASSETS / 2 and metric(metrics, "assets") == ASSETS
+    assert not metric(metrics, "split_assets_total")
 
 
 @pytest.mark.parametrize("guarantee", ["exactly-once", "at-least-once"])
@@ -74,7 +75,7 @@ def test_an_import_replaces_running_models_and_announces_what_is_open_in_them(si
     with site.worker():
         site.send(TELEMETRY.messages(0, 100))
         site.drain()
-        assert import_models(site.settings(), SavedRun(offline))
+        assert import_models(site.settings(), [SavedRun(offline)])
         assert not site.alarms()
         site.send(TELEMETRY.messages(IN_A_FAULT, IN_A_FAULT + ASSETS))
     site.run(TELEMETRY.messages(IN_A_FAULT + ASSETS))
@@ -86,12 +87,12 @@ def test_an_import_replaces_running_models_and_announces_what_is_open_in_them(si
 def test_models_that_no_worker_has_taken_yet_are_exported_unless_they_were_reset(site):
     offline = site.settings().fleet()
     TELEMETRY.through(offline, 0, 100)
-    import_models(site.settings(), SavedRun(offline))
+    import_models(site.settings(), [SavedRun(offline)])
     assert set(export_models(site.settings()).fleet) == set(offline)
     request_reset(site.settings(), None)
     assert not len(export_models(site.settings()).fleet)
     with pytest.raises(UserError, match=r"window_size.*--config"):
-        import_models(site.settings(model={"window_size": 1024}), SavedRun(offline))
+        import_models(site.settings(model={"window_size": 1024}), [SavedRun(offline)])
 
 
 def test_a_saved_fleet_given_as_a_baseline_says_what_is_left_out(site, tmp_path, monkeypatch):

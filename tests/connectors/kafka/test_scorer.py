@@ -122,3 +122,10 @@ def test_a_slow_asset_is_saved_well_before_its_records_expire():
     schedule.changed(["slow"], Mark(1, 0, time=0, stamp=0))
     schedule.earn(400)
     assert (schedule.due(now=999), schedule.due(now=1001)) == (None, "slow")
+
+
+@pytest.mark.parametrize(("late", "wait"), [(-9000, 1000), (2400, 400), (3990, 10), (9000, 10)])
+def test_a_late_record_waits_for_a_quarter_of_the_retention_that_is_left_to_it(late, wait):
+    schedule = Schedule(retention_seconds=4000)
+    schedule.changed(["late"], Mark(0, 0, time=0, stamp=-late))
+    assert (schedule.overdue(now=wait - 1), schedule.overdue(now=wait + 1)) == (False, True)

@@ -1,6 +1,7 @@
 """The worker on real Kafka: what comes out for what goes in."""
 
 import json
+import re
 import urllib.error
 import urllib.request
 
@@ -198,6 +199,8 @@ def test_metrics_and_health_are_served(site, monkeypatch):
 
     with site.worker(metrics_port=port):
         assert get("/readyz") == (200, "ok\n")
+        assert 'stream_damex_alarms_total{event="opened"} 0.0' in get("/metrics")[1]
+        assert 'stream_damex_dead_letters_total{reason="bad_json"} 0.0' in get("/metrics")[1]
         with monkeypatch.context() as patch:
             patch.setattr(Scorer, "score", unavailable)
             site.send(telemetry.messages())
@@ -207,7 +210,7 @@ def test_metrics_and_health_are_served(site, monkeypatch):
         lines = ["records_total 4000.0", "assets 4.0", "lag 0.0", "restores_total 2.0"]
         wait_for(lambda: all(f"stream_damex_{line}" in get("/metrics")[1] for line in lines), "the counts")
         text = get("/metrics")[1]
-        assert 'stream_damex_alarms_total{event="opened"}' in text
+        assert re.search(r'stream_damex_alarms_total{event="opened"} [1-9]', text)
         assert "asset-0" not in text
         assert get("/other")[0] == 404
 

@@ -6,8 +6,10 @@ from confluent_kafka import KafkaError, KafkaException
 from stream_damex.connectors import metrics as health
 from stream_damex.connectors.kafka.messages.control import ControlReader
 from stream_damex.connectors.kafka.messages.state import StoredState
+from stream_damex.connectors.kafka.partition import schedule
+from stream_damex.connectors.kafka.partition.models import Models
 from stream_damex.connectors.kafka.partition.outbox import Outbox
-from stream_damex.connectors.kafka.worker import commit, intake, watchdog
+from stream_damex.connectors.kafka.worker import background, commit, intake, watchdog
 from stream_damex.connectors.kafka.worker.pace import Pace
 from support.site import metric, wait_for
 from support.telemetry import Telemetry
@@ -66,6 +68,23 @@ def test_a_restore_that_cannot_read_the_resets_topic_is_lag_and_fails_the_health
     site.outcome().assert_equals(TELEMETRY.through(site.settings().fleet()))
 
 
+def test_a_restore_that_reads_nothing_while_it_loads_is_left_to_finish(site, monkeypatch):
+    load = Models.load
+
+    def slowly(*arguments):
+        time.sleep(1.5)
+        load(*arguments)
+
+    site.send(TELEMETRY.messages(0, 1000), partition=0)
+    site.run()
+    monkeypatch.setattr(watchdog, "_RENEW_SECONDS", 2)
+    monkeypatch.setattr(background, "_READING_SECONDS", 0.5)
+    monkeypatch.setattr(Models, "load", slowly)
+    site.send(TELEMETRY.messages(1000), partition=0)
+    site.run()
+    site.outcome().assert_equals(TELEMETRY.through(site.settings().fleet()))
+
+
 def test_a_spare_worker_is_ready_under_the_consumer_protocol(site):
     site.delete(site.topics.input)
     site.create(site.topics.input, 1)
@@ -75,20 +94,38 @@ def test_a_spare_worker_is_ready_under_the_consumer_protocol(site):
         assert (first.not_ready, spare.not_ready) == (None, None)
 
 
-def test_a_backfill_that_is_past_its_retention_is_saved_before_a_worker_is_added(site):
-    def floors():
-        last = {m.partition(): m.value() for m in site.stream(site.topics.state) if m.key() == b"checkpoint"}
-        return [StoredState([(b"checkpoint", last[p])]).checkpoint().floor for p in sorted(last)]
+def floors(site):
+    last = {m.partition(): m.value() for m in site.stream(site.topics.state) if m.key() == b"checkpoint"}
+    return [StoredState([(b"checkpoint", last[p])]).checkpoint().floor for p in sorted(last)]
 
+
+def test_a_backfill_that_is_past_its_retention_is_saved_before_a_worker_is_added(site, monkeypatch):
+    monkeypatch.setattr(schedule, "_SHORTEST_WAIT_SECONDS", 1)
     with site.worker():
         site.send(TELEMETRY.messages(0, 1000), timestamp=int(time.time() * 1000) - 8 * DAY)
         site.drain()
-        wait_for(lambda: floors() == site.committed(), "the snapshots", seconds=30)
+        wait_for(lambda: floors(site) == site.committed(), "the snapshots", seconds=30)
         site.delete_input(site.committed())
         with site.worker() as second:
             wait_for(lambda: site.caught_up() and metric(second, "partitions"), "the second worker's share")
             site.send(TELEMETRY.messages(1000))
     site.outcome().assert_equals(TELEMETRY.through(site.settings().fleet()))
+
+
+def test_records_that_come_late_cost_no_snapshot_each_but_are_saved_for_the_next_owner(site):
+    def snapshots():
+        return sum(m.key().startswith(b"chunk/") and bool(m.value()) for m in site.stream(site.topics.state))
+
+    site.configure(site.topics.input, {"retention.ms": str(DAY)})
+    with site.worker():
+        for start in range(0, 80, 8):
+            site.send(TELEMETRY.messages(start, start + 8), timestamp=int((time.time() - 13 * 3600) * 1000))
+            site.drain()
+        # A partition's first is free.
+        assert snapshots() <= site.partitions
+        with site.worker() as second:
+            wait_for(lambda: metric(second, "partitions"), "the second worker's share")
+            assert sum(floor == at > 0 for floor, at in zip(floors(site), site.committed(), strict=True)) == 1
 
 
 def test_commits_shrink_to_what_a_slow_link_carries_and_grow_again():

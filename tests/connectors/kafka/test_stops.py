@@ -171,4 +171,4 @@ def test_a_setting_that_cannot_keep_what_was_learned(used):
 def test_an_output_topic_that_refuses_the_output(site):
     site.create(site.topics.scores, **{"max.message.bytes": "100"})
     site.send(TELEMETRY.messages())
-    assert_stops(site, "max.message.bytes")
+    assert_stops(site, rf"max.message.bytes of '{site.topics.scores}' \(100\)")

@@ -5,6 +5,7 @@ import pytest
 from stream_damex.connectors.errors import UserError
 from stream_damex.connectors.files.saved import SavedRun
 from stream_damex.connectors.kafka.commands.backup import export_models, import_models
+from stream_damex.connectors.kafka.commands.saved_parts import SavedParts
 from stream_damex.connectors.kafka.commands.verdict import give_verdict
 from stream_damex.connectors.kafka.messages.verdict_status import Verdicts
 from support.site import Site, run_command
@@ -108,7 +109,7 @@ def test_a_fleet_wide_verdict_goes_along_with_an_export_and_can_be_undone_there(
     give_verdict(site.settings(), first_id(site), None, "normal", True)
     export_models(site.settings(model=MODEL)).write(tmp_path / "fleet")
     with Site(site.address, tmp_path, partitions=1) as other:
-        import_models(other.settings(model=MODEL), SavedRun.read(tmp_path / "fleet"))
+        import_models(other.settings(model=MODEL), SavedParts(tmp_path / "fleet"))
         other.run(TELEMETRY.messages(at(790), at(890)), model=MODEL)
         give_verdict(other.settings(), str(event.episode), ASSETS[0], None, False)
         other.run(TELEMETRY.messages(at(890)), model=MODEL)
