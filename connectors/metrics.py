@@ -28,7 +28,7 @@ _STUCK_SECONDS = 120
 EVENTS = ("opened", "new_normal", "closed")
 DEAD_LETTER_REASONS = (
     *("tombstone", "bad_json", "bad_line_protocol", "not_a_record", "no_asset", "no_sensors"),
-    *("single_reading", "bad_name", "no_registry", "unknown_schema", "bad_payload"),
+    *("single_reading", "bad_name", "no_registry", "unknown_schema", "bad_schema", "bad_payload"),
     *("too_large", "too_deep", "too_wide", "too_many_assets", "too_many_sensors", "too_many_regimes"),
 )
 INPUT_FAULTS = (
