@@ -14,6 +14,25 @@ Reports = Literal["all", "failures", "none"]
 _MOST_MESSAGE_BYTES = 2 << 20
 # Of a topic's limit. A broker that compresses a batch anew can make it a little larger.
 _BATCH_SHARE = 0.95
+_REPORT_SECONDS = 0.1
+# The client can call for a report while a fatal error is pending. That error then comes out bare, or as the
+# cause of a SystemError (confluentinc/confluent-kafka-python#1146).
+_FAILED: tuple[Any, ...] = (KafkaException, KafkaError, SystemError)
+
+
+def _cause(error: BaseException | KafkaError) -> KafkaError:
+    if isinstance(error, KafkaError):
+        return error
+    if isinstance(error, KafkaException):
+        return reason(error)
+    if error.__cause__ is None:
+        raise error
+    return _cause(error.__cause__)
+
+
+def _has_cause(failures: list[KafkaError]) -> bool:
+    """Messages are purged only as the result of some other failure, but may be reported before it."""
+    return any(each.code() not in (KafkaError._PURGE_QUEUE, KafkaError._PURGE_INFLIGHT) for each in failures)
 
 
 def send(
@@ -52,8 +71,8 @@ class Sender:
         def report(error: KafkaError | None, message: Message) -> None:
             if error is None:
                 offsets[0] = max(offsets[0], message.offset() or 0)
-            elif not failures:
-                failures.append(error)
+            elif not _has_cause(failures):
+                failures[:] = [error]
 
         self._failures, self._offsets = failures, offsets
         reporting = {"on_delivery": report, "delivery.report.only.error": reports == "failures"}
@@ -71,8 +90,8 @@ class Sender:
     def send(self, topic: str, value: bytes | None, key: bytes | str | None, **options: Any) -> None:
         try:
             send(self.producer, topic, value, key, **options)
-        except KafkaException as error:
-            self._fail(reason(error))
+        except _FAILED as error:
+            self._fail(_cause(error))
         if self._failures:
             self._fail(self._failures[0])
 
@@ -82,18 +101,21 @@ class Sender:
         while left != 0:
             try:
                 before, left = len(self.producer), self.producer.flush(patience)
-            except KafkaException as error:
-                self._fail(reason(error))
+            except _FAILED as error:
+                self._fail(_cause(error))
             if self._failures or 0 < before == left:
                 self._fail(KafkaError(KafkaError._MSG_TIMED_OUT))
 
     def _fail(self, error: KafkaError) -> NoReturn:
         """A producer that has failed says only that it has. The report of a delivery says why."""
-        with suppress(KafkaException):
-            self.producer.poll(0)
-        self._failures.append(error)
+        # A fatal error ends the first poll, and the report comes after it.
+        for _ in range(2):
+            with suppress(*_FAILED):
+                self.producer.poll(0 if _has_cause(self._failures) else _REPORT_SECONDS)
+        if not _has_cause(self._failures):
+            self._failures[:] = [error]
         self.producer.purge(blocking=False)
         # Taking the reports keeps librdkafka from complaining of them when it ends.
-        with suppress(KafkaException):
+        with suppress(*_FAILED):
             self.producer.poll(0)
         raise KafkaException(self._failures[0])

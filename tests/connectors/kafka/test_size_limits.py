@@ -1,7 +1,10 @@
 """Kafka holds a whole batch to a topic's max.message.bytes, so a small one needs small batches."""
 
 import pytest
+from confluent_kafka import KafkaException
 from confluent_kafka.admin import ConfigResource, ConfigSource
+from stream_damex.connectors.kafka.cluster.clients import Clients
+from stream_damex.connectors.kafka.cluster.sending import Sender
 from stream_damex.connectors.kafka.commands.resend import resend
 from support.faulty import save
 from support.site import run_command
@@ -61,3 +64,15 @@ def test_replay_and_resend_keep_to_the_inputs_limit(site):
     # The input's limit might have been the brokers' default, so the state topic has one of its own.
     [state] = site.admin.describe_configs([ConfigResource("topic", site.topics.state)]).values()
     assert state.result()["max.message.bytes"].source == ConfigSource.DYNAMIC_TOPIC_CONFIG.value
+
+
+def test_a_refusal_that_is_fatal_to_a_producer_is_raised_as_the_refusal(site):
+    """The fatal error races with the report of its cause, both while sending and while flushing."""
+    site.configure(site.topics.input, limit(1000))
+    for count in [200, 5000] * 8:
+        sender = Sender(Clients(site.settings()), 5000, {"enable.gapless.guarantee": True})
+        sender.producer.list_topics(site.topics.input, 60)
+        with pytest.raises(KafkaException, match="too large"):
+            for index in range(count):
+                sender.send(site.topics.input, BAD[0], str(index))
+            sender.flush(60)
