@@ -31,6 +31,6 @@ def carried_out(cluster: Cluster, request: int) -> bool:
     while left and cluster.members() and time.monotonic() < deadline:
         with suppress(KafkaException):
             notes = {p: OffsetNote.decode(cluster.committed(p, stable=False).metadata) for p in left}
-            left = {p for p, note in notes.items() if not note or note.resets <= request}
+            left = {p for p, note in notes.items() if not note or note.next_entry <= request}
         time.sleep(0.1)
     return not left

@@ -2,7 +2,7 @@
 
 Its topic has one partition and is kept for ever, so every worker sees the same entries in the same order.
 Each input partition commits how far it has carried them out, with the rest of its work, so each happens once.
-The topic's name ends in `.resets`, and the stored offsets into it are called `resets`, after its first use.
+After its first use, the topic's name ends in `.resets`, and a `next_entry` of it is stored as `resets`.
 """
 
 import threading
@@ -108,7 +108,7 @@ class Delivery(_Tagged):
     place: str
     parcels: dict[str, tuple[int, int]]
     """Each key's count of chunks and CRC. It has no chunks if the holder no longer had it."""
-    resets: int | None = None
+    next_entry: int | None = msgspec.field(default=None, name="resets")
     """How far their former partition had carried out this topic. None for an import."""
 
     def head(self, key: str, position: int) -> Head:

@@ -63,14 +63,14 @@ class Checkpoint(msgspec.Struct, array_like=True):
     """The rate in force from each offset on, so that a replay opens the episodes that were announced."""
     digest: int
     """The sum of the heads' digests, which shows whether any is missing."""
-    resets: int
+    next_entry: int
     """The offset of the next entry of the control log to carry out."""
     epoch: int
     """Grows whenever offsets may repeat from then on."""
     input_id: str
     partitions: int
     """How many the input had when the group began."""
-    answers: list[tuple[int, int]] = []
+    fleet_verdicts: list[tuple[int, int]] = []
     """The fleet-wide verdicts since the floor: the input offset from which each holds, and its request's."""
 
 
@@ -115,11 +115,11 @@ class OffsetNote(msgspec.Struct):
     """The metadata of a committed offset. An offset without it was set by some other tool."""
 
     format: int
-    resets: int
+    next_entry: int = msgspec.field(name="resets")
 
     @staticmethod
-    def encode(resets: int) -> str:
-        return msgspec.json.encode(OffsetNote(FORMAT, resets)).decode()
+    def encode(next_entry: int) -> str:
+        return msgspec.json.encode(OffsetNote(FORMAT, next_entry)).decode()
 
     @staticmethod
     def decode(metadata: str | None) -> "OffsetNote | None":

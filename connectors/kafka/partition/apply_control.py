@@ -19,22 +19,22 @@ def carry_out(cluster: Cluster, control: ControlLog, scorer: Scorer, splits: Spl
     It stops before a second delivery, since an import can take minutes. Returns whether it is through.
     """
     received = False
-    for offset, entry in control.since(scorer.resets):
+    for offset, entry in control.since(scorer.next_entry):
         if isinstance(entry, Delivery) and entry.partition == scorer.partition:
             if received:
                 return False
             received = True
             arrived = _receive(cluster, entry, scorer)
             # What was asked while they were on their way has reached neither partition.
-            for missed, earlier in control.since(offset if entry.resets is None else entry.resets):
+            for missed, earlier in control.since(offset if entry.next_entry is None else entry.next_entry):
                 if missed < offset:
                     _obey(control, missed, earlier, scorer, arrived)
         elif isinstance(entry, Sighting) and splits:
             splits.hear(entry)
         else:
             _obey(control, offset, entry, scorer, None)
-        scorer.resets = offset + 1
-    scorer.resets = max(scorer.resets, control.end)
+        scorer.next_entry = offset + 1
+    scorer.next_entry = max(scorer.next_entry, control.end)
     return True
 
 
@@ -48,7 +48,7 @@ def _obey(control: ControlLog, offset: int, entry: Entry, scorer: Scorer, only: 
         steps = fleet_wide(control).get(offset, []) if only is None else []
         if steps:
             answer_everywhere(models.fleet, steps, key)
-            scorer.answers.append((scorer.position, offset))
+            scorer.fleet_verdicts.append((scorer.position, offset))
         is_here = key is not None and models.has_asset(key, alarm.asset) and (only is None or key in only)
         if key is not None and is_here:
             answer_asset(models, key, entry, scorer.position)

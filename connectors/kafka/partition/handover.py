@@ -49,21 +49,21 @@ class Directory:
                 case Claim():
                     for key in (entry.keys.keys() & self.movable) - self.claims.keys():
                         self.claims[key] = offset, entry
-                case Delivery(partition, parcels=parcels, resets=resets):
+                case Delivery(partition, parcels=parcels, next_entry=next_entry):
                     for key in parcels:
                         self.homes[key] = partition
                         self.claims.pop(key, None)
-                        (self.movable.add if resets is None else self.movable.discard)(key)
+                        (self.movable.add if next_entry is None else self.movable.discard)(key)
 
 
 directory_of = lru_cache(maxsize=2)(Directory)
 
 
 def parcel_up(
-    partition: int, start: int, snapshots: dict[str, Snapshot | None], resets: int | None = None
+    partition: int, start: int, snapshots: dict[str, Snapshot | None], next_entry: int | None = None
 ) -> tuple[Delivery, list[StateMessage]]:
     """The messages for a partition's state, and the entry that tells it to take them."""
-    delivery = Delivery(partition, start, f"{state.PARCEL}{uuid.uuid4().hex}", {}, resets)
+    delivery = Delivery(partition, start, f"{state.PARCEL}{uuid.uuid4().hex}", {}, next_entry)
     messages: list[StateMessage] = []
     for key, snapshot in snapshots.items():
         crc, chunks = state.chunked(snapshot) if snapshot else (0, [])
@@ -150,7 +150,7 @@ class Handover:
                 self._given.add((offset, key))
                 most_bytes -= len(snapshot.model or b"") if snapshot else 0
         for claim, snapshots in gifts.values():
-            delivery, messages = parcel_up(claim.partition, claim.start, snapshots, scorer.resets)
+            delivery, messages = parcel_up(claim.partition, claim.start, snapshots, scorer.next_entry)
             scorer.outbox.parcels += [(claim.partition, message) for message in messages]
             scorer.outbox.entries.append(delivery)
             log.info(

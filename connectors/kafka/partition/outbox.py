@@ -27,7 +27,7 @@ class Outbox:
 
     partition: int
     position: int = 0
-    resets: int = 0
+    next_entry: int = 0
     score_keys: list[str] = field(default_factory=list)
     scores: list[bytes] = field(default_factory=list)
     alarms: list[tuple[str, bytes]] = field(default_factory=list)

@@ -50,10 +50,10 @@ class Scorer:
         self.layout = layout
         self.outbox = Outbox(partition)
         self.models = Models(settings, fleet, layout, self.outbox, start.epoch)
-        self.answers = list(start.answers)
+        self.fleet_verdicts = list(start.fleet_verdicts)
         self.partition = partition
         self.position = start.floor
-        self.resets = start.resets
+        self.next_entry = start.next_entry
 
     def __len__(self) -> int:
         return len(self.models)
@@ -84,7 +84,7 @@ class Scorer:
         models.fleet.alarm_rate = alarm_rate
         if rebase:
             models.rebase(position)
-            self._alarm_rates, self.answers = [(position, alarm_rate)], []
+            self._alarm_rates, self.fleet_verdicts = [(position, alarm_rate)], []
         elif alarm_rate != self._alarm_rates[-1][1]:
             self._alarm_rates.append((position, alarm_rate))
         models.sequencer.counts.clear()
@@ -118,9 +118,9 @@ class Scorer:
         """Hand over the outbox, with about so many bytes of the snapshots that are due, and a checkpoint."""
         self.models.save_due(self.position, snapshot_bytes, everything)
         outbox = self.outbox
-        if not (outbox.state or outbox.entries) and self._sealed == (self.position, self.resets):
+        if not (outbox.state or outbox.entries) and self._sealed == (self.position, self.next_entry):
             return None
-        self._sealed = outbox.position, outbox.resets = self.position, self.resets
+        self._sealed = outbox.position, outbox.next_entry = self.position, self.next_entry
         outbox.state.append(state.checkpoint_message(self._checkpoint()))
         return outbox.take()
 
@@ -187,18 +187,20 @@ class Scorer:
         floor = self.models.schedule.oldest or Mark(self.position, self._clock, 0, 0)
         while len(self._alarm_rates) > 1 and self._alarm_rates[1][0] <= floor.offset:
             del self._alarm_rates[0]
-        self.answers = [(offset, request) for offset, request in self.answers if offset > floor.offset]
+        self.fleet_verdicts = [
+            (offset, request) for offset, request in self.fleet_verdicts if offset > floor.offset
+        ]
         return Checkpoint(
             position=self.position,
             floor=floor.offset,
             floor_clock=floor.clock,
             alarm_rates=self._alarm_rates,
             digest=self.models.digest,
-            resets=self.resets,
+            next_entry=self.next_entry,
             epoch=self._start.epoch,
             input_id=self.layout.input_id,
             partitions=self._start.partitions,
-            answers=self.answers,
+            fleet_verdicts=self.fleet_verdicts,
         )
 
 

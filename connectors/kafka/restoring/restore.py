@@ -62,10 +62,12 @@ class Restore:
         with suppress(Unreadable):
             self._checkpoint = self._stored.checkpoint()
         self._control = control_reader.refresh()
-        self._resets = max((source.resets for source in (self._checkpoint, self._note) if source), default=0)
-        if self._resets > self._control.end:
-            self._resets = 0
-        pending = self._control.since(self._resets)
+        self._next_entry = max(
+            (source.next_entry for source in (self._checkpoint, self._note) if source), default=0
+        )
+        if self._next_entry > self._control.end:
+            self._next_entry = 0
+        pending = self._control.since(self._next_entry)
         self._to_reset = {entry.asset: offset for offset, entry in pending if isinstance(entry, Reset)}
         self._recover = next((entry for _, entry in pending if isinstance(entry, Recover)), None)
         self._is_new = self._offset < 0 and not self._stored.message_keys
@@ -103,7 +105,7 @@ class Restore:
 
     def _read_state(self, control: ControlLog) -> StoredState:
         """Without the parcels that are still to be taken, which may be a whole fleet and are read then."""
-        ahead = control.since(self._note.resets if self._note else 0)
+        ahead = control.since(self._note.next_entry if self._note else 0)
         waiting = {entry.place for _, entry in ahead if isinstance(entry, Delivery)}
         stored = read_state(self._cluster, self._partition, self._cancel, without=waiting)
         if waiting and waiting & stored.places():
@@ -153,10 +155,12 @@ class Restore:
         partitions = (checkpoint or self._layout).partitions
         return self._empty(template, self._start_at(position, self._to_reset[None] + 1, partitions))
 
-    def _start_at(self, position: int, resets: int, partitions: int) -> Checkpoint:
+    def _start_at(self, position: int, next_entry: int, partitions: int) -> Checkpoint:
         # The rate is of no account where nothing is replayed.
         rates, epoch = [(position, 0.0)], self._control.end
-        return Checkpoint(position, position, 0, rates, 0, resets, epoch, self._layout.input_id, partitions)
+        return Checkpoint(
+            position, position, 0, rates, 0, next_entry, epoch, self._layout.input_id, partitions
+        )
 
     def _empty(self, template: Fleet, start: Checkpoint) -> Scorer:
         scorer = self._scorer(template, start)
@@ -168,7 +172,9 @@ class Restore:
 
     def _scorer(self, template: Fleet, start: Checkpoint) -> Scorer:
         fleet = template.clone()
-        answer_before(fleet, self._control, start.resets, but=(request for _, request in start.answers))
+        answer_before(
+            fleet, self._control, start.next_entry, but=(request for _, request in start.fleet_verdicts)
+        )
         return Scorer(self._settings, fleet, self._layout, self._partition, start)
 
     def _plan(self) -> tuple[Checkpoint, Course]:
@@ -183,7 +189,7 @@ class Restore:
         if checkpoint is None:
             position = min(max(self._offset, self._first), self._end)
             gap = Gap(cause, f"it goes on at offset {position}, from such snapshots as are left")
-            start = self._start_at(position, self._resets, self._layout.partitions)
+            start = self._start_at(position, self._next_entry, self._layout.partitions)
             return start, Course(position, position, position, True, gaps=[gap])
         # Without transactions the checkpoint goes first. And brokers forget a quiet partition's offset.
         lags = self._note is not None and (self._onlooker or self._settings.guarantee == "at-least-once")
@@ -194,7 +200,7 @@ class Restore:
         course = chart(checkpoint, self._layout.input_id, self._first, end, self._offset if moved else None)
         epoch = self._control.end if course.rebase else checkpoint.epoch
         return msgspec.structs.replace(
-            checkpoint, floor=course.floor, resets=self._resets, epoch=epoch
+            checkpoint, floor=course.floor, next_entry=self._next_entry, epoch=epoch
         ), course
 
     def _load(self, course: Course, scorer: Scorer | None) -> None:
@@ -237,7 +243,7 @@ class Restore:
             log.warning("partition %d: %s; %s", partition, gap.cause, gap.loss)
         episodes = upgrade.in_snapshots(models, topic, old.epoch, partition) if old else {}
         start = course.floor
-        for end, request in [*scorer.answers, (course.learned, -1)]:
+        for end, request in [*scorer.fleet_verdicts, (course.learned, -1)]:
             for batch in cluster.read(topic, partition, start, min(end, course.learned), self._cancel):
                 self._step(f"replayed to offset {scorer.position} of {course.learned}")
                 with self._work():

@@ -201,7 +201,7 @@ class Committer(ABC):
     def _offsets(self, outboxes: Sequence[Outbox]) -> list[TopicPartition]:
         return [
             TopicPartition(
-                self._topics.input, outbox.partition, outbox.position, OffsetNote.encode(outbox.resets)
+                self._topics.input, outbox.partition, outbox.position, OffsetNote.encode(outbox.next_entry)
             )
             for outbox in outboxes
         ]

@@ -60,7 +60,7 @@ class Task:
         self._retry_at = time.monotonic() + _RETRY_SECONDS
 
     def seal(self, snapshot_bytes: int, everything: bool) -> Outbox | None:
-        if self._control and self.scorer.resets == self._control.end:
+        if self._control and self.scorer.next_entry == self._control.end:
             self._handover.give(self._control, next(iter(self._wanted.values()), None), snapshot_bytes)
         return self.scorer.seal(snapshot_bytes, everything)
 

@@ -21,7 +21,7 @@ def test_format_1_is_read():
     assert (head.born, head.through, head.seen, head.digest("N172/Ä")) == (5, 100, 9, fixture["digest"])
     assert stored.take_snapshot("N172/Ä", head) == SNAPSHOT
     assert stored.take_snapshot("young", stored.head("young")) is None
-    assert OffsetNote.decode(fixture["offset_metadata"]).resets == 3
+    assert OffsetNote.decode(fixture["offset_metadata"]).next_entry == 3
 
 
 def test_a_snapshot_cut_short_anywhere_leaves_a_whole_one(monkeypatch):
