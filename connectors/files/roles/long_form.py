@@ -134,6 +134,13 @@ def recognise(
     chosen = (column for column in profiles if _VALUE.fullmatch(squeezed(column)) or column in values)
     if not values or any(incidental.is_asked_for(column, config) for column in chosen):
         return None
+    # Columns that a stored model or the settings have as sensors are not free, and make a table wide.
+    if any(
+        columns.is_named(column, config) and not _ABOUT_THE_READING.fullmatch(squeezed(column))
+        for column, profile in profiles.items()
+        if profile.count and not quality.is_code(column, profile.names)
+    ):
+        return None
     others = [
         c for c in numeric if c not in (*values, *tags) and not _ABOUT_THE_READING.fullmatch(squeezed(c))
     ]

@@ -85,3 +85,13 @@ def test_a_baseline_keeps_which_word_of_a_switch_is_usual(tmp_path):
     scores = CliRunner().invoke(app, ["score", str(tmp_path / "today.csv"), "--baseline", baseline]).stdout
     [opened] = [row for row in csv.DictReader(scores.splitlines()) if row["event"] == "opened"]
     assert opened["sensors"].startswith("Warning (0=NORMAL)")
+
+
+@pytest.mark.parametrize(
+    "config", [InputConfig().knowing(["egt", "rpm"]), InputConfig(sensors=("egt", "rpm"))]
+)
+def test_known_sensors_beside_an_empty_column_named_like_a_value_are_no_long_table(config, tmp_path):
+    lines = (f"{n},{700 + n % 7},{2400 + n % 5},GPS,\n" for n in range(30))
+    (flight := tmp_path / "flight.csv").write_text("time,egt,rpm,Source,VAL\n" + "".join(lines))
+    [records] = read([flight], config, tell=print)
+    assert len(records) == 30 and records.values[1, :2].tolist() == [701, 2401]
