@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from ..records import Timestamp
 from .time_names import ZONE_HOURS, origin_in, unit_in, zone_in
-from .values import MISSING, parse_number
+from .values import MISSING, name_of, parse_number
 
 UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _PER_SECOND = UNITS | {"min": 1 / 60, "h": 1 / 3600, "days": 1 / 86400}
@@ -32,7 +32,7 @@ CLOCK = re.compile(
     r"\s*(z|utc|gmt)?\s*(?:([+-])(\d\d?):?(\d\d)?)?",
     re.IGNORECASE,
 )
-DOTTED_CLOCK = re.compile(r"^(\d\d?)\.(\d\d)\.(\d\d)$")
+DOTTED_CLOCK = re.compile(r"^(\d\d?)[. ](\d\d)[. ](\d\d)$")
 """Only beside a date column: by itself, 10.11.12 is a date."""
 COMPACT_CLOCK = re.compile(r"([01]\d|2[0-3])([0-5]\d)([0-5]\d(?:\.\d+)?)")
 """Only beside a date such as 20250314."""
@@ -43,12 +43,13 @@ _CJK_DATE = re.compile(r"(\d{4})[\u5e74\ub144] ?(\d\d?)[\u6708\uc6d4] ?(\d\d?)[\
 _NUMERIC_DATE = re.compile(r"(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)\.?")
 # With bare spaces, only a time of day or a year in full shows that these are not three readings.
 _SPACED_DATE = re.compile(
-    r"(\d+) ?([-/.]) (\d\d?) ?\2 (\d+)"
+    r"(?=[\d/.-]{,8}(?:[-/.] | [-/.] ))(\d+) ?([-/.]) ?(\d\d?) ?\2 ?(\d+)"
     r"|(?=[\d ]+:\d\d|(?:19|20)\d\d \d\d \d\d|\d\d \d\d (?:19|20)\d\d)"
     r"(\d{1,4}) (\d\d?) (\d{1,4})(?![\d:])(?: (\d\d) (\d\d)(?: (\d\d))?$)?"
 )
 _ZONE_WORD = re.compile(rf"(?<=[\dmM] )({'|'.join(ZONE_HOURS)})\b")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
+_ORDINAL = re.compile(r"(?<=\d)(st|nd|rd|th)\b")
 
 
 class TimeReader:
@@ -173,6 +174,15 @@ def join_date_and_time(date: object, time: object) -> object:
     return f"{day} {clock}" if date and ":" in clock[:3] else time
 
 
+def join_parts(*parts: object) -> object:
+    """One time from a date and a time of day, or from a year, a month, a day, an hour and so on."""
+    if len(parts) == 2:
+        return join_date_and_time(*parts)
+    if not all(cells := [name_of(part) for part in parts]):
+        return None
+    return "{}-{:0>2}-{:0>2} {:0>2}:{:0>2}:{:0>2}".format(*cells, 0, 0, 0)
+
+
 def is_time(text: str) -> bool:
     """Whether this is a date or a time of day, in either order of day and month."""
     if len(text) > _LONGEST_TEXT or parse_number(text, ".") is not None:
@@ -213,7 +223,7 @@ def _parse_date(text: str, order: str | None) -> datetime:
     text = _CJK_DATE.sub(r"\1-\2-\3 ", without_spaces(" ".join(text.split())))
     clock = CLOCK.search(text)
     rest = f"{text[: clock.start()].removesuffix('T')} {text[clock.end() :]}" if clock else text
-    rest = _WEEKDAY.sub("", rest.lower()).strip(" ,_-")
+    rest = _WEEKDAY.sub("", _ORDINAL.sub("", rest.lower())).strip(" ,_-")
     if date := _NUMERIC_DATE.fullmatch(rest):
         year, month, day = date[1], int(date[3]), date[4]
         if len(year) != 4:

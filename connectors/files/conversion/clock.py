@@ -27,7 +27,7 @@ EARLIEST_DATE = 3e8
 _ORDERS = ("day-first", "month-first")
 _DATE = re.compile(
     r"(?<![\w.])(\d{1,4}[-/]\d\d?[-/]\d{2,4}|\d\d?\.\d\d?\.\d{4}|\d\d\.\d\d\.\d\d|\d{4}\.\d\d\.\d\d"
-    r"|\d\d?[- ][a-z]{3,9}[- ]\d{2,4}|[a-z]{3,9} +\d\d?,? \d{4})(?![\d.])"
+    r"|\d\d?(?:st|[nr]d|th)?[- ][a-z]{3,9}[- ]\d{2,4}|[a-z]{3,9} +\d\d?(?:st|[nr]d|th)?,? \d{4})(?![\d.])"
     r"(?:[T\s,;\"]+(\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?))?",
     re.IGNORECASE,
 )
@@ -108,10 +108,10 @@ class Clock:
         """What the file proves, if anything."""
         self.reader = reader = TimeReader(time_format, label)
         first, seconds = next((time for time in map(reader.read, cells) if time[0] is not None), (None, 0.0))
-        self.is_dated = len(names) == 2 or seconds > EARLIEST_DATE
+        self.is_dated = len(names) > 1 or seconds > EARLIEST_DATE
         self._is_time_of_day = len(names) == 1 and bool(CLOCK.fullmatch(str(first)))
         self._may_wrap = self._is_time_of_day or isinstance(first, int | float)
-        self.description = " and ".join(names) or "none found"
+        self.description = (" and " if len(names) == 2 else ", ").join(names) or "none found"
         if len(names) == 1 and isinstance(first, int | float):
             is_guess = not (reader.unit or time_names.says_seconds(label)) and seconds < EARLIEST_EPOCH
             way_out = "; --time-format gives another unit" * is_guess

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ...reading.times import TimeReader, join_date_and_time
+from ...reading.times import TimeReader, join_parts
 from ...records import Timestamp
 
 Times = tuple[list[Timestamp], NDArray[np.float64]]
@@ -20,8 +20,8 @@ _TO_ISO = {"day-first": r"\3-\2-\1\4", "month-first": r"\3-\1-\2\4"}
 
 
 def read_times(parts: list[pa.ChunkedArray], reader: TimeReader) -> Times:
-    """`parts` is the time column, or the date and time columns."""
-    column = _join(*parts) if len(parts) == 2 else parts[0]
+    """`parts` is the time column, or the columns that hold its parts."""
+    column = _join(*parts) if len(parts) > 1 else parts[0]
     if _is_text(column) and reader.is_plain:
         with suppress(pa.ArrowInvalid):
             if times := _quickly(pc.utf8_trim_whitespace(column), reader):
@@ -29,10 +29,11 @@ def read_times(parts: list[pa.ChunkedArray], reader: TimeReader) -> Times:
     return reader.read_many(column.to_pylist())
 
 
-def _join(dates: pa.ChunkedArray, clocks: pa.ChunkedArray) -> pa.ChunkedArray:
+def _join(*parts: pa.ChunkedArray) -> pa.ChunkedArray:
+    dates, clocks = parts[:2]
     if _all_match(dates, r"^\s*\d+[/.-]\d+[/.-][\d.]+\s*$") and _all_match(clocks, r"^\s*\d\d:"):
         return pc.binary_join_element_wise(*map(pc.utf8_trim_whitespace, (dates, clocks)), " ")
-    joined = map(join_date_and_time, dates.to_pylist(), clocks.to_pylist())
+    joined = map(join_parts, *(part.to_pylist() for part in parts))
     return pa.chunked_array([[None if time is None else str(time) for time in joined]], pa.string())
 
 

@@ -52,7 +52,8 @@ _RAW_CAN = re.compile(
     rb"^ *(\([\d.: -]+\) +)?\w+ +[0-9a-f]{3,8}(##?[0-9a-f]*( [rt])?$| +\[\d\d?\] +[0-9a-f]{2}\b)"
     rb"|^base +(hex|dec) +timestamps|^;\$FILEVERSION=|^ *[\d.]+ +\d+ +[0-9a-f]+x? +[rt]x +d +\d"
     rb"|^(?=.*\b(can_?|arbitration_?)?id\b)(?=.*\b(dlc|len|length)\b)"
-    rb".*[,;\t]\"?(data ?(bytes)?|d1|(data|byte) ?0)\b|^.*\bpgn\b.*\b(b|d|byte ?|data ?)7\b",
+    rb".*[,;\t]\"?(data ?(bytes)?|d1|(data|byte) ?0)\b"
+    rb"|^.*\b(pgn|(can|arbitration|frame)[_ ]?id)\b.*\b(b|d|byte[_ ]?|data[_ ]?)7\b",
     re.IGNORECASE | re.MULTILINE,
 )
 

@@ -18,6 +18,7 @@ from .table import COLUMNS_PER_SENSOR, unique
 _DELIMITER_NAMES = {"tab": "\t", "space": SPACES}
 _SNIFFED_LINES = 400
 _SNIFFED_CHARACTERS = 300_000
+_FEWEST_ALIKE = 5
 _SUMMARY = re.compile(r"(sub|grand )?(totals?|sum|average|avg|mean|min(imum)?|max(imum)?)\W*", re.IGNORECASE)
 _RULE = re.compile(r"[-=_*]{3,}|")
 
@@ -108,6 +109,8 @@ def sniff(head: Iterable[tuple[int, str]], config: InputConfig) -> Dialect:
             dialect, names=names, header_line=0 if config.header == 0 else first.last_setting(), named=False
         )
     below = [cells for line, cells in body.items() if line > number and len(cells) == dialect.width]
+    if config.header is None:
+        _check_preamble([cells for line, cells in body.items() if line < number], rows[number], below)
     used = max((len(trimmed(cells)) for cells in below if dialect.is_data(cells)), default=first.used)
     names = first.names(number)
     if len(names) < used:
@@ -182,6 +185,9 @@ def _delimiter(lines: list[str]) -> str:
     rows = [line for line in lines[1:] or lines if any(kind(cell) in VALUES for cell in split(line, SPACES))]
     if 2 * len(rows) < len(lines) - 1:
         return best
+    is_header = best in lines[0] and not any(map(str.isdigit, lines[0]))
+    if is_header and all(line.count(best) == lines[0].count(best) for line in rows):
+        return best
     if sum(best in line.strip() for line in rows) <= len(rows) / 2:
         return SPACES if leftover(SPACES, rows) < leftover(best, rows) or _spaced(lines) else best
     # Splitting text such as "pump 1" at its space gains a little and proves nothing.
@@ -230,6 +236,17 @@ def _check_alike(rows: list[list[str]]) -> None:
         raise UserError(
             f"it is not one table of readings: its lines have from {min(widths)} to {max(widths)} cells, and "
             "no header fits them; save each kind of line as a table, or check --delimiter"
+        )
+
+
+def _check_preamble(above: list[list[str]], header: list[str], below: list[list[str]]) -> None:
+    """Lines of many kinds can pass for a long preamble, a header and a few rows."""
+    openings = {cells[0] for cells in (header, *below) if kind(cells[0]) is Kind.TEXT}
+    alike = [cells for cells in above if cells[0] in openings and Kind.NUMBER in map(kind, cells)]
+    if len(alike) > max(len(below), _FEWEST_ALIKE):
+        raise UserError(
+            f"it is not one table of readings: {len(alike):,} lines start with {alike[0][0][:40]!r} or the "
+            "like, and no header fits them; save each kind of line as a table, or give --header LINE"
         )
 
 

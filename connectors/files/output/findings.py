@@ -22,7 +22,8 @@ class Findings:
         self.columns += plan.columns
         if plan.is_flight_log:
             return
-        self.settings |= {"time": plan.layout.time, "asset": plan.layout.asset}
+        time = plan.layout.time  # A config cannot name a year, a month and a day, which are found again.
+        self.settings |= {"time": time if len(time) <= 2 else (), "asset": plan.layout.asset}
         if plan.decimal == "," and not plan.decimals:
             self.settings["decimal"] = ","
         if not plan.long:

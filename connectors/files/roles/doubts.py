@@ -6,10 +6,13 @@ import re
 from collections.abc import Mapping
 from itertools import groupby
 
+import numpy as np
+
 from ...reading import columns, time_names
 from ...reading.input_config import InputConfig
 from ...wording import listing
 from .evidence import HEX, SENSOR, SWITCH, TEXT, Role
+from .keys import codes_of, takes_turns
 from .profile import FAULT_WORDS, Profile
 
 _BYTE = re.compile(r"(0x)?[0-9a-f]{1,2}|", re.IGNORECASE)
@@ -35,7 +38,11 @@ def doubt_about(
     is_prose = any(r.kind == TEXT and len(set(profiles[n].texts)) > FAULT_WORDS for n, r in roles.items())
     if not sensors and (not switches or (is_prose and not is_told)):
         reasons = listing([f"{name} ({role.kind})" for name, role in roles.items()])
-        return f"no column is a sensor; left out: {reasons or 'none'}; {_CHOOSE}"
+        has_numbers = any(profiles[name].count for name in roles)
+        way_out = (
+            _CHOOSE if has_numbers or switches else "each reading needs a cell of its own; check --delimiter"
+        )
+        return f"no column is a sensor; left out: {reasons or 'none'}; {way_out}"
     if is_prose and not has_clues and not is_told:
         return f"it has no header, no time and much text, so it may be no table of readings; {_CHOOSE}"
     if (count := len(sensors) + len(switches)) > config.max_sensors:
@@ -51,6 +58,34 @@ def doubt_about(
             f"numbers (first: {garbled[0].texts[0][:40]!r} in {garbled[0].name!r}); {_CHOOSE}"
         )
     return None
+
+
+def mixed_kinds(
+    profiles: Mapping[str, Profile], roles: Mapping[str, Role], config: InputConfig
+) -> str | None:
+    """For rows with no header. If a word on each line decides its numbers, a column is not one sensor."""
+    sensors = [profiles[name] for name, role in roles.items() if role.kind == SENSOR]
+    if config.sensors or config.regime or config.header == 0 or any(map(config.is_known, roles)):
+        return None
+    for tag in (profiles[name] for name, role in roles.items() if role.kind in (TEXT, SWITCH)):
+        if takes_turns(tag) and 2 * sum(_follows(each, tag) for each in sensors) >= len(sensors) > 0:
+            return (
+                f"it is not one table of readings: its lines take turns, and their numbers depend on "
+                f"{tag.name!r} ({listing(sorted(set(tag.names)), 3)}); save each kind of line as a table, "
+                f"or give --asset {tag.name!r} to score each kind alone"
+            )
+    return None
+
+
+def _follows(sensor: Profile, tag: Profile) -> bool:
+    """Whether the tag explains nine tenths of the sensor's variance."""
+    present = np.isfinite(sensor.numbers)
+    numbers, codes = sensor.numbers[present], codes_of(tag)[present]
+    if not len(numbers):
+        return False
+    with np.errstate(all="ignore"):
+        means = np.bincount(codes, numbers) / np.bincount(codes)
+        return bool(np.var(numbers - means[codes]) < 0.1 * np.var(numbers))
 
 
 def _payload(profiles: Mapping[str, Profile], roles: Mapping[str, Role], sensors: list[Profile]) -> list[str]:

@@ -18,6 +18,7 @@ from ...reading import columns, incidental
 from ...reading.columns import COUNTER, ID, TIME
 from ...reading.input_config import InputConfig
 from ...reading.time_names import has_time_unit, origin_in
+from ...reading.units import ONES, base_of
 from .numeric_dates import are_serial_days, compact_format, is_epoch
 from .profile import Profile
 
@@ -32,6 +33,7 @@ _COUNTED = re.compile(
 )
 _NUMBERED = re.compile(r"(.* )?(no|nr|num|number|sn|batch|lot|session|mmsi|iccid|imsi)")
 _CODE_WORD = re.compile(r"status|state|flags?|code|word|mask|bits|hex|crc|checksum|addr(ess)?|error|fault")
+_MEASURE = re.compile(r"(deg ?|\u00b0)[CF]?|[CK%]|ft|mi|psi|rpm|gal", re.IGNORECASE)
 _HEX = re.compile(r"(0x)?[0-9a-f]+", re.IGNORECASE)
 # Fewer rows than this can rise evenly by chance.
 _ROWS_FOR_A_PATTERN = 20
@@ -125,13 +127,18 @@ class Evidence:
         phrase = " ".join(columns.words(profile.name))
         is_counted = _COUNTED.fullmatch(phrase) is not None
         is_numbered = _NUMBERED.fullmatch(phrase) or profile.name.rstrip().endswith("#")
-        if not (is_counted or is_numbered) or not profile.count or profile.texts or not profile.is_whole:
+        is_tally = phrase.endswith((" counter", " cnt"))
+        if not (is_counted or is_numbered or is_tally):
+            return None
+        if not profile.count or profile.texts or not profile.is_whole:
             return None
         steps = self._steps(profile)[0]
         if np.count_nonzero(steps < 0) > 0.1 * len(steps):
             return None
         if is_counted:
             return COUNTER
+        if is_tally:  # One of errors seldom moves, and is worth watching.
+            return COUNTER if np.count_nonzero(steps > 0) > 10 * (1 + np.count_nonzero(steps < 0)) else None
         return ID if np.nanmin(profile.numbers) >= 1 else None
 
     def rising(self, profile: Profile, is_leading: bool) -> Role | None:
@@ -140,7 +147,7 @@ class Evidence:
             return None
         name, numbers = profile.name, profile.numbers[np.isfinite(profile.numbers)]
         steps, pairs = self._steps(profile)
-        if not len(steps):
+        if not len(steps) or (self.seconds is not None and _is_measured(name)):
             return None
         found = columns.words(name)
         is_clock = name == "t" or any(map(_CLOCK_WORD.fullmatch, found)) or bool(origin_in(name))
@@ -212,6 +219,15 @@ def is_hex(profile: Profile) -> bool:
         return False
     is_exponent = all(re.fullmatch(r"\d[eE]\d+", cell) for cell in lettered)
     return not is_exponent and sum(cell in lettered for cell in profile.names) > profile.filled / 10
+
+
+def _is_measured(name: str) -> bool:
+    """A unit that is no time's, as in `Depth (m)`, shows a sensor, however steadily it rises."""
+    unit = re.search(r"[(\[]([^()\[\]]+)[)\]]$", name)
+    if not unit or columns.kind_of(name) or any(map(_CLOCK_WORD.fullmatch, columns.words(name))):
+        return False
+    base = base_of(unit[1])  # In capitals, S and H are seconds and hours too.
+    return bool(_MEASURE.fullmatch(unit[1]) or (base and base[0] not in ("s", "S", "H", ONES)))
 
 
 def _is_even(steps: NDArray[np.float64], jitter: float = _JITTER) -> bool:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ...reading import columns
 from ...reading.input_config import InputConfig
-from ...reading.times import TimeReader, join_date_and_time
+from ...reading.times import TimeReader, join_parts
 from ..cells import are_units
 from .evidence import Role
 from .numeric_dates import are_serial_days
@@ -20,6 +20,14 @@ from .profile import Profile
 Profiles = dict[str, Profile]
 _OPC_NODE = re.compile(r"nsu?=[^;]+;[isgb]=")
 """OPC UA calls a sensor a node."""
+_CALENDAR = (
+    "year|yy|yyyy|yr",
+    "month|mo|mm|mon",
+    "day|dd|dy",
+    "hour|hh|hr",
+    "minute|mm|mn|min",
+    "second|ss|sec",
+)
 
 
 def find_time(free: Profiles, config: InputConfig) -> tuple[str, ...]:
@@ -53,6 +61,20 @@ def find_time(free: Profiles, config: InputConfig) -> tuple[str, ...]:
         ]
         best = min(whole, key=rank, default=best)
     return (best.name,)
+
+
+def calendar_parts(free: Profiles, config: InputConfig) -> tuple[str, ...]:
+    """A year, a month, a day and so on, each in a column of its own, if together they are dates."""
+    parts: list[str] = []
+    for spellings in _CALENDAR:
+        names = (name for name in free if re.fullmatch(spellings, " ".join(columns.words(name))))
+        if not (name := next((name for name in names if name not in parts), None)):
+            break
+        parts.append(name)
+    if len(parts) < 3 or not all(len(year) in (0, 4) for year in free[parts[0]].names):
+        return ()
+    seconds = seconds_of([free[name].cells for name in parts], "", config)
+    return tuple(parts) if np.mean(np.isnan(seconds)) < 0.1 else ()
 
 
 def copies_of(clock: Profile, others: Profiles) -> list[str]:
@@ -99,10 +121,11 @@ def named_asset(free: Profiles, config: InputConfig, is_long: bool) -> str | Non
 
 
 def asset_in_more_words(free: Profiles) -> str | None:
-    """As `Wind_turbine_name` or `Engine Serial Number`, if its values are names and not states or units."""
+    """As `Wind_turbine_name` or `Name of machine`, if its values are names and not states or units."""
     for name, profile in free.items():
         found, distinct = columns.words(name), set(profile.names)
         is_numbered = columns.is_asset(found[-2:]) and len(found) > 2
+        is_numbered |= found[:2] in (("name", "of"), ("id", "of")) and columns.is_asset((found[-1], "id"))
         are_tags = profile.is_text and all(re.search(r"[^\W\d].*\d", each) for each in distinct)
         is_named = is_numbered or (
             len(found) > 1 and found[-1] != "unit" and columns.is_asset(found[-1:]) and are_tags
@@ -114,8 +137,8 @@ def asset_in_more_words(free: Profiles) -> str | None:
 
 
 def seconds_of(parts: list[list[object]], label: str, config: InputConfig) -> NDArray[np.float64]:
-    """The times in the first rows of one column or two, in whichever order of day and month reads more."""
-    stamps = list(map(join_date_and_time, *parts)) if len(parts) == 2 else parts[0]
+    """The times in the first rows of one column or more, in whichever order of day and month reads more."""
+    stamps = list(map(join_parts, *parts)) if len(parts) > 1 else parts[0]
     best = np.full(len(stamps), np.nan)
     for order in [config.time_format] if config.time_format else ("day-first", "month-first"):
         found = TimeReader(order, label).read_many(stamps)[1]

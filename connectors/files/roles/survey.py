@@ -23,7 +23,7 @@ from ..cells import plain_name
 from ..formats.table import FIELD, TIME, VALUE, Table
 from . import keys, quality, switches
 from .ahead import Ahead, look_ahead
-from .doubts import doubt_about
+from .doubts import doubt_about, mixed_kinds
 from .evidence import SENSOR, SWITCH, TEXT, Evidence, Role
 from .long_form import LongForm, could_be_long, name_column, recognise, recognise_unnamed
 from .plan import Column, Plan
@@ -87,7 +87,7 @@ class _Survey:
         asset, why_asset = self._asset(is_long=False), "its name"
         time, by_place = self._rising(free, asset)
         seconds = self._seconds(time)
-        why_time = "its name or its dates" if self._time else "it rises like a clock"
+        why_time = "its name or its dates" if self._time or time[1:] else "it rises like a clock"
         if seconds is not None and not asset and not config.asset_name:
             asset = keys.evident_asset(free, seconds, time, table.named)
             why_asset = "the time advances only within each of its values"
@@ -135,7 +135,8 @@ class _Survey:
         plan = Plan(
             columns.Layout(time, asset, tuple(name for name in roles if name not in left_out), left_out),
             self._columns(roles, time, why_time, asset, why_asset),
-            doubt_about(profiles, roles, config, bool(table.named or time)),
+            doubt_about(profiles, roles, config, bool(table.named or time))
+            or (None if table.named or asset else mixed_kinds(profiles, roles, config)),
             units={profile.name: units[profile.name] for profile in read if profile.unit},
             switches=words,
             empty=[profile.name for profile in read if not profile.filled],
@@ -215,7 +216,9 @@ class _Survey:
         leading = [] if time else list(profiles)[: 1 if is_named else 2]
         others = {name: p for name, p in free.items() if name not in (*time, series, self.config.group)}
         rising = {name: role for name, p in others.items() if (role := evidence.rising(p, name in leading))}
-        time = time or keys.likeliest_clock(free, rising)
+        if not time:
+            parts = keys.calendar_parts(free, self.config)
+            time = keys.likeliest_clock(free, {n: r for n, r in rising.items() if n not in parts}) or parts
         if time and time[0] in profiles:
             rising |= dict.fromkeys(keys.copies_of(profiles[time[0]], others), Role(columns.TIME, "a copy"))
             fraction = Role(columns.TIME, "the milliseconds of the time before it")

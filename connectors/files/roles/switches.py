@@ -18,7 +18,8 @@ from ..cells import are_units
 from .profile import Profile
 
 _NAME = re.compile(r"(.*) \(0=(.*)\)")
-_WORD = re.compile(r"[^\W\d][^,;]{0,31}")
+# As UP, (open), 1:On or <10 PSI, but no number with a unit.
+_WORD = re.compile(r"(\d ?[:=] ?|[<>] ?\d+ ?|[(\[*<])?[^\W\d][^,;]{0,31}")
 _ALL_IS_WELL = re.compile(r"norm(al)?|ok(ay)?|inactive|clear|healthy|safe|not?[ _-]\D+")
 # Beside one word these mean its absence, and not the absence of a reading.
 _BLANKS = frozenset(("-", "--", "---", ".", "none"))
@@ -50,7 +51,7 @@ def read(cell: str, word: str) -> float | None:
 def words_of(cells: Iterable[str]) -> dict[str, str] | None:
     """The distinct words, by `_key`. None if any cell is something else."""
     distinct = set(cells)
-    if any(cell[:1].isdecimal() for cell in distinct):
+    if any(cell[:1].isdecimal() and not _WORD.fullmatch(cell) for cell in distinct):
         return None
     found = {_key(cell): cell for cell in sorted(distinct, reverse=True)}
     words = {key: cell for key, cell in found.items() if cell.lower() not in MISSING and key[:1] != "#"}

@@ -113,3 +113,23 @@ def test_a_zone_or_a_unit_that_is_not_clear_is_told():
 def test_a_time_under_an_unusual_name_is_no_sensor(header, row):
     found = rows(*load(text(header, *map(row, range(30))))[0])
     assert list(found[0][4]) == ["x"] and found[0][2] < found[-1][2]
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [
+        ("Year,Month,Day,Hour,Minute", lambda n: f"2025,3,14,9,{n}"),
+        ("YY,MM,DD,hh,mm,ss", lambda n: f"2025,03,14,09,{n:02},00"),
+        ("Date,Time", lambda n: f"2025 03 14,09 {n:02} 00"),
+        ("Time", lambda n: f"2025/ 3/14  9:{n:02}:00"),
+        ("Log of 14th March 2025\nTime", lambda n: f"09:{n:02}:00"),
+    ],
+)
+def test_a_date_in_pieces(header, cell):
+    assert [row[2] for row in minutes(header, cell)[0]] == [NINE + 60 * n for n in range(10)]
+
+
+def test_the_seconds_of_a_date_in_columns_are_not_the_whole_time():
+    lines = (f"2025,3,14,9,{n // 60},{n % 60},{n * 7 % 5}" for n in range(130))
+    found = rows(*load(text("Year,Month,Day,Hour,Min,Sec,x", *lines))[0])
+    assert [row[2] for row in found] == [NINE + n for n in range(130)]

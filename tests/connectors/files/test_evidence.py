@@ -34,6 +34,9 @@ def table(name, cell, count=120):
         ("Pulses", lambda n, r: f"{r.randint(0, 500):04}"),
         ("flow quality", lambda n, r: 192 if n % 2 else r.randint(100, 230)),
         ("Amp Hours", lambda n, r: round(n * 5 / 3600, 4)),
+        ("Depth (m)", lambda n, r: round(5 * n + r.gauss(0, 0.05), 2)),
+        ("Furnace [degC]", lambda n, r: 20 + n),
+        ("Error counter", lambda n, r: n // 50),
     ],
 )
 def test_readings_are_kept_whatever_their_name_suggests(name, cell):
@@ -52,6 +55,7 @@ def test_a_later_number_that_is_no_known_code_costs_no_reading():
         ("Dauer", lambda n, r: 5000 * n + r.randint(0, 9), "a time"),
         ("Engine Hours", lambda n, r: round(512 + n * 5 / 3600, 2), "a time"),
         ("Cycle_Index", lambda n, r: 1 + n // 50, "a row counter"),
+        ("Part counter", lambda n, r: 900 + n // 7, "a row counter"),
         ("Cycle C#", lambda n, r: 3, "an id"),
         ("Step", lambda n, r: 1 + n // 20 % 3, "a row counter"),
         ("Batch No", lambda n, r: 4711 + n // 70, "an id"),
@@ -100,6 +104,8 @@ def test_a_verdict_in_words_costs_no_reading(words):
         ("ON", "TRIPPED", "Warn", (1, 0)),
         ("NORMAL", "ENG 1 FIRE", "Warn (0=NORMAL)", (0, 1)),
         ("N", "Y", "Warn (0=N)", (0, 1)),
+        ("0:Off", "1:On", "Warn (0=0:Off)", (0, 1)),
+        (">10 PSI", "<10 PSI", "Warn (0=<10 PSI)", (1, 0)),
     ],
 )
 def test_two_words_are_a_switch(usual, other, name, numbers, at):
@@ -140,7 +146,9 @@ def test_a_sensor_may_start_to_work_beyond_the_first_rows():
     assert readings(*load(data)[0])[-1]["Probe"] == 1199 % 9 + 0.5
 
 
-@pytest.mark.parametrize("name", ["Wind turbine id", "Engine Serial Number", "AircraftTailNo", "Gas turbine"])
+@pytest.mark.parametrize(
+    "name", ["Wind turbine id", "Engine Serial Number", "AircraftTailNo", "Gas turbine", "Name of machine"]
+)
 def test_an_asset_column_of_several_words(name):
     assert {row[0] for row in rows(*load(table(name, lambda n, r: f"T{n // 60}"))[0])} == {"T0", "T1"}
 

@@ -60,6 +60,30 @@ NOT_TABLES = {
         lines(lambda n, r: f"{n / 50:.3f},{n % 5 + 100},{payload(r, ',', count=n % 5 + 4)}"),
         "bus frames|not one table",
     ),
+    "bytes in decimal": (
+        lines(
+            lambda n, r: f"{n / 50},{256 + n % 3},{payload(r, ',', '{}')}",
+            header="time,can_id,b0,b1,b2,b3,b4,b5,b6,b7",
+        ),
+        "CAN frames",
+    ),
+    "kinds of line that are equally long": (
+        lines(
+            lambda n, r: f"{('IMU', 'GPS', 'BAT')[n % 3]},{n * 10},{r.gauss(n % 3 * 20, 1):.2f},{n % 3 / 2}"
+        ),
+        "depend on 'column1'",
+    ),
+    "kinds of line that pass for a preamble": (
+        lines(
+            lambda n, r: (
+                "$IIMWV,{0:.1f},R,{0:.1f},N,A",
+                "$IIDBT,{0:.1f},f,{0:.1f},M,{0:.1f},F",
+                "$IIVHW,,T,{0:.1f},M,{0:.1f},N,{0:.1f},K",
+            )[n % 3].format(r.uniform(9, 99)),
+            90,
+        ),
+        "lines start with",
+    ),
     "two kinds of line": (lines(two_kinds), "40 of the 80 lines"),
     "two kinds of line, with the time first": (
         lines(lambda n, r: f"{stamp(n)},{two_kinds(n, r)}"),
