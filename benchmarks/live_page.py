@@ -82,13 +82,14 @@ def invent_past(site: Site, start: int) -> None:
 
 
 @contextmanager
-def serving(site: Site) -> Iterator[tuple[str, int]]:
+def serving(arguments: list[str]) -> Iterator[tuple[str, int]]:
     """The page's address, and the server's process id."""
     port = free_port()
-    command = [*COMMAND, "serve", *site.flags, f"--port={port}"]
+    command = [*COMMAND, *arguments, f"--port={port}"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
         try:
             next(line for line in server.stderr if "the page is at" in line)
+            threading.Thread(target=server.stderr.read, daemon=True).start()
             yield f"http://127.0.0.1:{port}/", server.pid
         finally:
             server.terminate()
@@ -168,7 +169,7 @@ def main() -> None:
             site.create(topic)
         site.create(site.topics.resets, 1)
         sizes = []
-        with serving(site) as (address, pid):
+        with serving(["serve", *site.flags]) as (address, pid):
             for done in range(rounds):
                 invent_past(site, done * ROUND)
                 records = await_all(site, address)
@@ -185,7 +186,7 @@ def main() -> None:
             await_all(site, address)
             before = get(address, "fleet")
         began = time.monotonic()
-        with serving(site) as (address, pid):
+        with serving(["serve", *site.flags]) as (address, pid):
             opened = before["headline"].partition(";")[0]
             wait_for(lambda: get(address, "fleet")["headline"].startswith(opened), "the alarms")
             alarms = time.monotonic() - began

@@ -57,6 +57,8 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     serve_port: Annotated[int, Meta(ge=0, le=65535)] = 8050
     serve_token: str = ""
     """A secret, which any `serve_host` but loopback needs."""
+    serve_url: Annotated[str, Meta(pattern=r"^(https?://[^\s#?]+)?$")] = ""
+    """The page's address as notifications give it. Empty means that of `serve_host` and `serve_port`."""
     notify: list[str] | str = []
     """Receivers' URLs, which are secrets. A string holds them with white space between."""
     notify_silent_minutes: Annotated[float, Meta(gt=0)] | None = None

@@ -124,11 +124,11 @@ def write_report(
         settings = _settings(options, baseline, {"alarm_rate": alarm_rate, "frozen": frozen or None}, folder)
         if isinstance(source, Log):
             check_output(output, ())
-            run = from_records("a log", lambda: [_records(source)], settings.fleet())
+            report = from_records("a log", lambda: [_records(source)], settings.fleet())
         else:
             check_output(output, paths := _paths(source))
-            run = from_files(paths, with_stored_sensors(settings))
-        write_page(run, output)
+            report = from_files(paths, with_stored_sensors(settings))
+        write_page(report, output)
     return output
 
 

@@ -89,9 +89,9 @@ def users_folder(tmp_path_factory):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
-def test_commands_on_files_run_and_those_on_kafka_parse(page, users_folder):
+def test_commands_on_files_run_and_services_parse(page, users_folder):
     for command in commands(page):
-        if re.search("--bootstrap-servers|production.toml", command):
+        if re.search("--bootstrap-servers|production.toml|^stream-damex watch", command):
             _, name, *arguments = shlex.split(command, comments=True)
             assert typer.main.get_command(app).commands[name].make_context(name, arguments).params
         else:

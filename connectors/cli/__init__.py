@@ -22,6 +22,7 @@ from .run import run
 from .score import score
 from .serve import serve
 from .verdict import verdict
+from .watch import watch
 
 app = typer.Typer(
     help="Streaming anomaly detection for sensor fleets.",
@@ -36,6 +37,7 @@ app.command()(fit)
 app.command()(evaluate)
 app.command()(report)
 app.command()(inspect)
+app.command()(watch)
 app.command()(run)
 app.command()(serve)
 app.command()(notify)

@@ -7,7 +7,7 @@ import typer
 
 from .kafka_options import BootstrapServers, ConsumerGroup, InputTopic
 from .options import InputFlags
-from .services import needing, stop_on_signals
+from .services import SilentMinutes, needing, stop_on_signals
 
 
 def notify(
@@ -15,10 +15,7 @@ def notify(
     input_topic: InputTopic = None,
     group: ConsumerGroup = None,
     config: Annotated[Path | None, typer.Option(metavar="FILE", help="The settings that `run` has.")] = None,
-    silent_minutes: Annotated[
-        float | None,
-        typer.Option(metavar="MINUTES", help="Also tell of an asset with no record for so long."),
-    ] = None,
+    silent_minutes: SilentMinutes = None,
 ) -> None:
     """Send the alarms of `run` to webhooks, chat and mail, until stopped.
 
@@ -30,7 +27,8 @@ def notify(
     from ..logs import start_logging
 
     with needing("notify"):
-        from ..notify.courier import addresses, notify_all
+        from ..notify.courier import addresses
+        from ..notify.topics import notify_all
 
     settings = InputFlags(config).settings(
         bootstrap_servers=bootstrap_servers,

@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,6 +10,10 @@ from ..errors import UserError
 from ..wording import printable
 from .kafka_options import BootstrapServers, ConsumerGroup, InputTopic
 from .options import AlarmRate, Baseline, Frozen, InputFlags, reads_files
+
+if TYPE_CHECKING:
+    from ..config import Settings
+    from ..files.saved import SavedRun
 
 DEFAULT_OUTPUT = Path("stream-damex-report.html")
 
@@ -22,6 +26,14 @@ Sources = Annotated[
     ),
 ]
 Output = Annotated[Path, typer.Option("--output", "-o", metavar="PAGE", help="The file to write.")]
+State = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE",
+        help="The state of `score` or `watch`, to score the files from. It is not changed. "
+        "With no file, all that `watch` has scored is shown.",
+    ),
+]
 
 
 @reads_files
@@ -32,12 +44,13 @@ def report(
     baseline: Baseline = None,
     frozen: Frozen = False,
     alarm_rate: AlarmRate = None,
+    state: State = None,
     bootstrap_servers: BootstrapServers = None,
     input_topic: InputTopic = None,
     group: ConsumerGroup = None,
 ) -> None:
     """Write one HTML page that says which assets need attention, and why."""
-    if files and (bootstrap_servers or input_topic or group):
+    if (files or state) and (bootstrap_servers or input_topic or group):
         raise UserError(
             "give either files or the Kafka flags (--bootstrap-servers, --input-topic, --group), not both; "
             "--group-by is what makes assets share a model"
@@ -50,21 +63,46 @@ def report(
         input_topic=input_topic,
         group=group,
     )
-    if not (files or settings.bootstrap_servers or settings.input_topic):
-        raise UserError("say what to report on: files, or --bootstrap-servers, --input-topic and --group")
+    if not (files or state or settings.bootstrap_servers or settings.input_topic):
+        raise UserError(
+            "say what to report on: files, a --state, or --bootstrap-servers, --input-topic and --group"
+        )
 
     from ..report.overview import headline
     from ..report.page import check_output, write_page
+    from ..watch.store import located
 
-    check_output(output, files or ())
+    check_output(output, [*(files or ()), *filter(None, [state and located(state)])])
     if files:
         from ..report.files import from_files
 
-        run = from_files(files, settings)
+        contents = from_files(files, settings, _saved(state, settings) if state else None)
+    elif state:
+        from ..watch.report import from_store
+        from ..watch.store import is_store
+
+        if not is_store(state):
+            _saved(state, settings)
+            raise UserError(
+                printable(f"{state} holds models and no scores; give the files to score from it too")
+            )
+        contents = from_store(located(state), settings)
     else:
         from ..report.topics import from_topics
 
-        run = from_topics(settings)
-    write_page(run, output)
-    for line in (*run.all_notes(), f"{headline(run)}. The report is in {output.resolve()}"):
+        contents = from_topics(settings)
+    write_page(contents, output)
+    for line in (*contents.all_notes(), f"{headline(contents)}. The report is in {output.resolve()}"):
         print(printable(line), file=sys.stderr)
+
+
+def _saved(state: Path, settings: "Settings") -> "SavedRun":
+    from ..files.saved import SavedRun
+    from ..watch.models import saved_run
+    from ..watch.store import is_store, located
+
+    return (
+        saved_run(located(state), settings)
+        if is_store(state)
+        else SavedRun.resume(located(state), settings.model)
+    )

@@ -7,7 +7,7 @@ import typer
 
 from .kafka_options import BootstrapServers, ConsumerGroup, InputTopic
 from .options import AlarmRate, Baseline, InputFlags
-from .services import needing, stop_on_signals
+from .services import Host, Port, needing, stop_on_signals
 
 
 def serve(
@@ -17,13 +17,8 @@ def serve(
     config: Annotated[Path | None, typer.Option(metavar="FILE", help="The settings that `run` has.")] = None,
     baseline: Baseline = None,
     alarm_rate: AlarmRate = None,
-    host: Annotated[
-        str | None,
-        typer.Option(
-            metavar="ADDRESS", help="The default is 127.0.0.1. Others need STREAM_DAMEX_SERVE_TOKEN."
-        ),
-    ] = None,
-    port: Annotated[int | None, typer.Option("--port", metavar="PORT", help="The default is 8050.")] = None,
+    host: Host = None,
+    port: Port = None,
 ) -> None:
     """Show the report live from the topics of `run`, and take operators' verdicts, until stopped."""
     stop = stop_on_signals()

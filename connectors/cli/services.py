@@ -4,8 +4,20 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Annotated
+
+import typer
 
 from ..errors import UserError
+
+Host = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="The default is 127.0.0.1. Others need STREAM_DAMEX_SERVE_TOKEN."),
+]
+Port = Annotated[int | None, typer.Option("--port", metavar="PORT", help="The default is 8050.")]
+SilentMinutes = Annotated[
+    float | None, typer.Option(metavar="MINUTES", help="Also tell of an asset with no record for so long.")
+]
 
 
 def stop_on_signals() -> threading.Event:

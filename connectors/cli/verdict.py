@@ -28,7 +28,7 @@ def verdict(
     asset: Annotated[str | None, typer.Option(metavar="NAME", help="The asset whose episode it is.")] = None,
     state: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Answer in this file of `score --state`, not on Kafka."),
+        typer.Option(metavar="FILE", help="Answer in the state of `score` or `watch`, not on Kafka."),
     ] = None,
     bootstrap_servers: BootstrapServers = None,
     input_topic: InputTopic = None,
@@ -39,9 +39,17 @@ def verdict(
     given = None if answer == "undo" else answer
     if everywhere and given not in ("normal", None):
         raise UserError(f"only the verdict normal can hold --everywhere, not {given}")
-    if (state or asset) and not episode.isdecimal():
+
+    from ..watch.store import is_store, located
+
+    is_watched = state is not None and is_store(state)
+    if (asset or (state and not is_watched)) and not episode.isdecimal():
         raise UserError(f"with --state or --asset, give the episode's number and not {episode!r}")
-    if state:
+    if state and is_watched:
+        from ..watch import models
+
+        owner, applied = models.give_verdict(located(state), episode, asset, given, everywhere), False
+    elif state:
         owner, applied = _in_file(state, asset, int(episode), given, everywhere), True
     else:
         from ..kafka.commands.verdict import give_verdict
@@ -53,7 +61,8 @@ def verdict(
         if given
         else "has no verdict"
     )
-    later = "" if applied else " That is stored; workers apply it before they score again."
+    who = "`watch` applies it before it scores" if is_watched else "workers apply it before they score"
+    later = "" if applied else f" That is stored; {who} again."
     typer.echo(printable(f"Episode {episode} of {owner} {said}.{later}"))
 
 

@@ -5,22 +5,20 @@ from __future__ import annotations
 import asyncio
 import threading
 import time
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 from stream_damex import profile
 
 from ..errors import UserError
-from ..kafka.cluster import Cancelled, Cluster
-from ..kafka.restoring.stored import read_fleet
+from ..kafka.cluster import Cancelled
 from ..payloads import RegistryUnavailable
-from ..records import Records
 from ..report import details
 from ..report.closeup import Closeup
 from ..report.expectation import Models
 from ..report.history import Episode
-from ..report.intake import InputReader, Intake
+from .source import Reader, Source
 
 _ASSETS_KEPT = 16
 _MODEL_SECONDS = 60
@@ -39,7 +37,7 @@ class Look:
     episode: Episode | None = None
     key: object = None
     """What the closeup was made for. An episode's blames change when it ends."""
-    reader: InputReader | None = None
+    reader: Reader | None = None
     position: int = 0
     trouble: str | None = None
     task: asyncio.Task[None] | None = None
@@ -56,10 +54,10 @@ class Look:
 
 
 class Closeups:
-    def __init__(self, cluster: Cluster, intake: Intake) -> None:
-        self._cluster, self._intake = cluster, intake
+    def __init__(self, source: Source) -> None:
+        self._source, self._intake = source, source.intake
         self._looks: dict[str, Look] = {}
-        # Threads of their own, so that many slow reads cannot keep the topics from being followed.
+        # Threads of their own, so that many slow reads cannot keep the source from being followed.
         self._threads = ThreadPoolExecutor(2)
         self._cancel = threading.Event()
 
@@ -86,7 +84,7 @@ class Closeups:
         asset, partition = self._intake.sources[name]
         try:
             if time.monotonic() >= look.due:
-                trend = self._intake.run.trends.get(name)
+                trend = self._intake.report.trends.get(name)
                 key = trend.group if trend and trend.group else asset
                 work = self._threads.submit(self._read_model, asset, partition, key)
                 look.models, look.learned = await asyncio.wrap_future(work)
@@ -102,7 +100,7 @@ class Closeups:
 
     def _read_model(self, asset: str, partition: int, key: Hashable) -> tuple[Models, details.Json]:
         try:
-            fleet = read_fleet(self._cluster.settings, only=(partition, str(key)))
+            fleet = self._source.fleet(partition, str(key))
         except UserError as error:
             return {}, details.learned(asset, key, {}) | {"unlearned": f"No profile, because {error}."}
         if key not in fleet:
@@ -116,23 +114,13 @@ class Closeups:
         closeup = episode.closeup if look.key == key else None
         if closeup is None:
             closeup = Closeup(episode.finding.blames, look.models)
-            look.reader, look.position = InputReader(self._cluster.settings), first
+            look.reader, look.position = self._source.reader(), first
         if look.position > last:
             return
         assert look.reader
-        batches = self._records(look.reader, asset, partition, look.position, last + 1)
+        batches = look.reader(asset, partition, look.position, last + 1, self._cancel)
         while (records := await asyncio.wrap_future(self._threads.submit(next, batches, None))) is not None:
             closeup.add(records, look.models)
         closeup.ends_at(number)
         look.drop_closeup()
         look.episode, look.key, look.position, episode.closeup = episode, key, last + 1, closeup
-
-    def _records(
-        self, reader: InputReader, asset: str, partition: int, start: int, end: int
-    ) -> Iterator[Records]:
-        cluster, topic = self._cluster, self._cluster.topics.input
-        with cluster.errors("read the episode's records"):
-            oldest, newest = cluster.span(topic, partition)
-            for batch in cluster.read(topic, partition, max(start, oldest), min(end, newest), self._cancel):
-                for records in reader.records(batch):
-                    yield records.take([row for row, name in enumerate(records.assets) if name == asset])

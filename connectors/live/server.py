@@ -17,8 +17,9 @@ from ..errors import UserError
 from ..kafka.cluster import Cluster
 from .closeups import Closeups
 from .guard import Guard, check_exposure
+from .source import Source
+from .topics import TopicSource
 from .views import Views
-from .watch import Watch
 
 # One for each topic, and the rest for decoding, comparing and verdicts.
 _THREADS = 12
@@ -28,30 +29,46 @@ def serve_page(
     settings: Settings, stop: threading.Event, announce: Callable[[str], object], source: str | None = None
 ) -> None:
     """Until `stop` is set. `announce` is given the page's address, and `source` names the data on it."""
-    check_exposure(settings.serve_host, settings.serve_token)
     with (
-        _listen(settings.serve_host, settings.serve_port) as listener,
+        listening(settings) as listener,
         closing(Cluster(settings)) as cluster,
-        closing(Watch(cluster)) as watch,
-        closing(Closeups(cluster, watch.intake)) as closeups,
-        ThreadPoolExecutor(1) as thread,
+        closing(TopicSource(cluster)) as topics,
     ):
-        watch.run.source = source or watch.run.source
-        app = Guard(Starlette(routes=Views(cluster, watch, closeups).routes), settings.serve_token)
+        topics.report.source = source or topics.report.source
+        announce(address_of(listener))
+        serve_source(topics, listener, settings, stop)
+
+
+def serve_source(source: Source, listener: socket.socket, settings: Settings, stop: threading.Event) -> None:
+    """Until `stop` is set."""
+    with closing(Closeups(source)) as closeups, ThreadPoolExecutor(1) as thread:
+        app = Guard(Starlette(routes=Views(source, closeups).routes), settings.serve_token)
         config = uvicorn.Config(
             app, lifespan="off", ws="none", log_config=None, access_log=False, timeout_graceful_shutdown=2
         )
-        host, port = listener.getsockname()[:2]
-        announce(f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/")
         # In the main thread, Uvicorn would take over the signals.
-        running = thread.submit(asyncio.run, _run(uvicorn.Server(config), listener, watch, stop))
+        running = thread.submit(asyncio.run, _run(uvicorn.Server(config), listener, source, stop))
         try:
             running.result()
+        except ExceptionGroup as errors:
+            raise _first(errors) from None
         finally:
             stop.set()
 
 
-def _listen(host: str, port: int) -> socket.socket:
+def _first(error: Exception) -> Exception:
+    """From within the groups that tasks wrap it in, so that a `UserError` is told as one."""
+    return _first(error.exceptions[0]) if isinstance(error, ExceptionGroup) else error
+
+
+def address_of(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    return f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
+
+
+def listening(settings: Settings) -> socket.socket:
+    host, port = settings.serve_host, settings.serve_port
+    check_exposure(host, settings.serve_token)
     try:
         return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:
@@ -61,11 +78,13 @@ def _listen(host: str, port: int) -> socket.socket:
         ) from None
 
 
-async def _run(server: uvicorn.Server, listener: socket.socket, watch: Watch, stop: threading.Event) -> None:
-    """If following the topics fails, the server stops too: a page that stood still would look like calm."""
+async def _run(
+    server: uvicorn.Server, listener: socket.socket, source: Source, stop: threading.Event
+) -> None:
+    """If following the source fails, the server stops too: a page that stood still would look like calm."""
     asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(_THREADS))
     async with asyncio.TaskGroup() as tasks:
-        following, serving = tasks.create_task(watch.follow()), tasks.create_task(server.serve([listener]))
+        following, serving = tasks.create_task(source.follow()), tasks.create_task(server.serve([listener]))
         while not stop.is_set() and not serving.done():
             await asyncio.sleep(0.1)
         server.should_exit = True

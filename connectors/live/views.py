@@ -15,16 +15,15 @@ from starlette.responses import Response
 from starlette.routing import Route
 
 from ..errors import UserError
-from ..kafka.cluster import Cluster
-from ..kafka.commands.verdict import send_verdict
 from ..kafka.messages.alarms import Alarm
+from ..kafka.messages.control import Verdict
 from ..logs import log
 from ..report import details, overview, page
 from ..report.closeup import Closeup
 from ..report.history import History
 from ..wording import printable
 from .closeups import Closeups
-from .watch import Watch
+from .source import Source
 
 _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'unsafe-inline'; img-src data:; connect-src 'self'; "
@@ -53,8 +52,8 @@ class _Verdict(msgspec.Struct, forbid_unknown_fields=True):
 
 
 class Views:
-    def __init__(self, cluster: Cluster, watch: Watch, closeups: Closeups) -> None:
-        self._cluster, self._watch, self._closeups, self._run = cluster, watch, closeups, watch.run
+    def __init__(self, source: Source, closeups: Closeups) -> None:
+        self._source, self._closeups, self._report = source, closeups, source.report
         self._sparklines: dict[str, tuple[int, float, str]] = {}
         self.routes = [
             Route("/", self._page),
@@ -68,7 +67,7 @@ class Views:
         rows = "".join(row for _, row in self._rows("", _LISTED)[0])
         end = '<script src="plotly.js"></script><script src="page.js"></script>'
         text = page.fill(
-            self._run,
+            self._report,
             policy=_POLICY,
             kind="live, on",
             headline=self._headline(),
@@ -87,15 +86,15 @@ class Views:
         most = request.query_params.get("most", "")
         most = most if most.isascii() and most.isdigit() and len(most) < 10 else str(_LISTED)
         rows, more = self._rows(request.query_params.get("find", ""), min(int(most), page.LISTED_ASSETS))
-        trouble = self._watch.trouble
+        trouble = self._source.trouble
         alert = f'<li class="trouble">Not up to date: {overview.text(trouble)}.</li>' if trouble else ""
         return _json(
             {
                 "headline": printable(self._headline()),
-                "facts": overview.facts(self._run),
-                "notes": alert + overview.notes(self._run, self._watch.notes()),
-                "threshold": self._run.threshold,
-                "assets": len(self._run.assets),
+                "facts": overview.facts(self._report),
+                "notes": alert + overview.notes(self._report, self._source.notes()),
+                "threshold": self._report.threshold,
+                "assets": len(self._report.assets),
                 "rows": rows,
                 "more": more and len(rows) < page.LISTED_ASSETS,
             }
@@ -107,7 +106,7 @@ class Views:
             iter(history.by_importance()), None
         )
         look = await self._closeups.look(history.name, episode)
-        content = details.content(self._run, history, episode) | (look.learned or _UNLEARNED)
+        content = details.content(self._report, history, episode) | (look.learned or _UNLEARNED)
         return _json(content | {"row": self._row(history, 0)[1], "trouble": look.trouble})
 
     async def _verdict(self, request: Request) -> Response:
@@ -127,28 +126,27 @@ class Views:
         if given.verdict == "normal" and alarm.event == "opened" and episode.closeup:
             alarm = _as_drawn(alarm, episode.closeup)
         try:
-            offset = await asyncio.to_thread(
-                send_verdict, self._cluster, alarm, given.verdict, given.everywhere
-            )
+            verdict = Verdict(given.verdict, given.everywhere, alarm)
+            offset = await asyncio.to_thread(self._source.send_verdict, verdict)
         except UserError as error:
             raise HTTPException(503, str(error)) from None
         log.info("verdict on episode %s of %r: %s", alarm.id, alarm.asset, given.verdict or "undone")
         return _json({"request": offset})
 
     def _headline(self) -> str:
-        waiting = not self._watch.knows_alarms and not self._watch.trouble
-        return "Reading the alarms…" if waiting else overview.headline(self._run)
+        waiting = not self._source.knows_alarms and not self._source.trouble
+        return "Reading the alarms…" if waiting else overview.headline(self._report)
 
     def _history(self, name: str) -> History:
-        if name not in self._run.assets:
+        if name not in self._report.assets:
             raise HTTPException(404, f"No record of {printable(name)} has been read.")
-        return self._run.assets[name]
+        return self._report.assets[name]
 
     def _rows(self, find: str, most: int) -> tuple[list[tuple[str, str]], bool]:
         """The links and rows of the first assets that match, and whether more do."""
-        ranked = list(enumerate(self._run.ranked(), 1))
+        ranked = list(enumerate(self._report.ranked(), 1))
         if wanted := find.strip().lower():
-            ranked = [pair for pair in ranked if wanted in _searched(self._run.reasons(pair[1]), pair[1])]
+            ranked = [pair for pair in ranked if wanted in _searched(self._report.reasons(pair[1]), pair[1])]
         unseen = [pair for pair in ranked[most:] if pair[1].open_episode]
         newest = sorted(unseen, key=lambda pair: -pair[1].alarmed)[:_NEWEST_LISTED]
         listed = ranked[:most] + sorted(newest, key=lambda pair: pair[0])
@@ -156,14 +154,14 @@ class Views:
 
     def _row(self, asset: History, rank: int) -> tuple[str, str]:
         link = urlencode({"asset": asset.name})
-        heard = overview.last_heard(asset, time.time()) if self._watch.knows_scores else ""
-        return link, overview.row(self._run, asset, rank, link, heard, self._sparkline(asset))
+        heard = self._source.heard(asset)
+        return link, overview.row(self._report, asset, rank, link, heard, self._sparkline(asset))
 
     def _sparkline(self, asset: History) -> str:
         records, due, picture = self._sparklines.pop(asset.name, (0, 0.0, ""))
         if records != asset.records and time.monotonic() > due:
             records, due = asset.records, time.monotonic() + _SPARKLINE_SECONDS
-            picture = overview.sparkline(asset, self._run.threshold)
+            picture = overview.sparkline(asset, self._report.threshold)
         self._sparklines[asset.name] = records, due, picture
         if len(self._sparklines) > _SPARKLINES_KEPT:
             del self._sparklines[next(iter(self._sparklines))]

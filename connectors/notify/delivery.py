@@ -15,7 +15,7 @@ from itertools import islice
 
 from ..logs import Warnings, log
 from ..wording import counted
-from .notices import TOLD_IN_FULL, Message, Notice, in_brief
+from .notices import TOLD_IN_FULL, Message, Notice, Wording, in_brief
 from .receivers import Busy, PartlyTaken, Receiver, Rejected, TooLarge, Undelivered
 
 MOST_NOTICES = 500
@@ -55,8 +55,8 @@ class _Resend:
 
 
 class Delivery:
-    def __init__(self, receiver: Receiver, topic: str, stop: threading.Event) -> None:
-        self._receiver, self._topic, self._stop = receiver, topic, stop
+    def __init__(self, receiver: Receiver, wording: Wording, stop: threading.Event) -> None:
+        self._receiver, self._wording, self._stop = receiver, wording, stop
         self._waiting: dict[int, Notice] = {}
         """Oldest first, by `id()`."""
         self._refusals: dict[int, _Refusal] = {}
@@ -105,7 +105,7 @@ class Delivery:
         most = MOST_NOTICES
         while self._waiting:
             # The same message again, since it remembers which of its pieces have arrived.
-            message, self._failed = self._failed or Message.of(self._topic, self._oldest(most)), None
+            message, self._failed = self._failed or self._wording.message(self._oldest(most)), None
             arrived = len(message.arrived)
             error = self._offer(message)
             if not error or len(message.arrived) > arrived:
@@ -138,7 +138,7 @@ class Delivery:
     def _bisect(self, notices: list[Notice]) -> None:
         """Send all that the receiver will take, and note what it refuses even alone."""
         if len(notices) <= MOST_NOTICES:
-            if not notices or not (error := self._offer(Message.of(self._topic, notices))):
+            if not notices or not (error := self._offer(self._wording.message(notices))):
                 return
             if len(notices) == 1:
                 refusal = self._refusals.setdefault(id(notices[0]), _Refusal(error))
@@ -157,7 +157,7 @@ class Delivery:
         for start in range(0, len(keys), TOLD_IN_FULL):
             named = [self._waiting[key] for key in keys[start : start + TOLD_IN_FULL]]
             # The very name of an asset may be what it objects to, so the second report has none.
-            if all(self._offer(Message.of_refusal(self._topic, each)) for each in (named, [])):
+            if all(self._offer(self._wording.refusal(each)) for each in (named, [])):
                 return
             for notice in named:
                 self._refusals[id(notice)].reported = True

@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 import re
+import socket
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from typing import Literal
+from urllib.parse import urlencode
 
 import msgspec
 
-from ..kafka.messages.alarms import Alarm
+from ..config import Settings
+from ..kafka.messages.alarms import Alarm, output_times
+from ..reading.times import TimeReader
+from ..records import Timestamp
+from ..report.trace import is_date
 from ..wording import counted, printable
 
 # In a storm, the rest give only their asset and id.
@@ -22,6 +29,7 @@ _EVENTS = {
 }
 # Chat services read @everyone, <!channel> and [text](link) as orders. An invisible space disarms them.
 _MARKUP = re.compile(r"(?<=[@<])|(?<=\])(?=\()")
+_NO_ZONE = re.compile(r"\d{4}-\d\d-\d\d[T \d:.]*")
 
 
 class Silent(msgspec.Struct):
@@ -35,24 +43,78 @@ class Silent(msgspec.Struct):
 Notice = Alarm | Silent
 
 
+def is_news(notice: Notice) -> bool:
+    return notice.event in _EVENTS
+
+
 @dataclass(eq=False)
 class Message:
     topic: str
     title: str
     body: str
     events: Sequence[Notice]
+    link: str
+    """To the page, at the worst of the events."""
     arrived: set[object] = field(default_factory=set)
     """Where a receiver sends it in several pieces or to several recipients, those that need no retry."""
 
-    @classmethod
-    def of(cls, topic: str, notices: Sequence[Notice]) -> Message:
-        return cls(topic, _title(topic, notices), _body(notices), notices)
+
+@dataclass(frozen=True)
+class Wording:
+    """Puts notices into words."""
+
+    topic: str
+    """Or the folder."""
+    page: str
+    """The live page's address."""
+    times: TimeReader
 
     @classmethod
-    def of_refusal(cls, topic: str, named: Sequence[Notice]) -> Message:
+    def of(cls, settings: Settings, topic: str, port: int) -> Wording:
+        host = socket.gethostname() if settings.serve_host in ("", "0.0.0.0", "::") else settings.serve_host
+        page = settings.serve_url or f"http://{f'[{host}]' if ':' in host else host}:{port}/"
+        # The page asks for its data beside itself, so its address must end as a folder's does.
+        return cls(topic, page.removesuffix("/") + "/", output_times(settings.input))
+
+    def message(self, notices: Sequence[Notice]) -> Message:
+        """Worst first."""
+        ordered = sorted(notices, key=lambda notice: -notice.peak_score if isinstance(notice, Alarm) else 0)
+        lines = [f"{_inert(self._in_full(each))}\n{self._link(each)}" for each in ordered[:TOLD_IN_FULL]]
+        if rest := ordered[TOLD_IN_FULL:]:
+            lines += [f"And {len(rest):,} more:", *(_inert(in_brief(each)) for each in rest)]
+        title = _title(self.topic, notices)
+        return Message(self.topic, title, "\n".join(lines), notices, self._link(ordered[0]))
+
+    def refusal(self, named: Sequence[Notice]) -> Message:
         """Says in a few words that events could not be delivered."""
-        lines = [*map(in_brief, named), "See the log of stream-damex notify, and the live page."]
-        return cls(topic, f"{topic}: this receiver has refused events", "\n".join(map(_inert, lines)), ())
+        lines = [*(_inert(in_brief(each)) for each in named), f"See the log of stream-damex, and {self.page}"]
+        title = _inert(f"{self.topic}: this receiver has refused events")
+        return Message(self.topic, title, "\n".join(lines), (), self.page)
+
+    def _link(self, notice: Notice) -> str:
+        episode = {"episode": notice.id} if isinstance(notice, Alarm) else {}
+        return f"{self.page}#{urlencode({'asset': notice.asset, **episode})}"
+
+    def _in_full(self, notice: Notice) -> str:
+        if isinstance(notice, Silent):
+            return f"{notice.asset}: {notice.summary} (id {notice.id})"
+        lasting = "; this has lasted, and is now the new normal" if notice.event == "new_normal" else ""
+        facts = f"{self._when(notice.timestamp)}score {notice.peak_score:.1f}, episode {notice.id}"
+        return f"{notice.asset}: {notice.summary}{lasting} ({facts})"
+
+    def _when(self, timestamp: Timestamp) -> str:
+        """As the page shows it: in UTC, or as it is written if it has no zone."""
+        if timestamp is None:
+            return ""
+        if not is_date(seconds := self.times.read(timestamp)[1]):
+            return f"at time {timestamp}, "
+        is_local = not self.times.zone and _NO_ZONE.fullmatch(str(timestamp))
+        return f"{readable(seconds)}{'' if is_local else ' UTC'}, "
+
+
+def readable(seconds: float) -> str:
+    when = datetime.fromtimestamp(seconds, UTC)
+    return f"{when:%a} {when.day} {when:%b %Y, %H:%M:%S}"
 
 
 def in_brief(notice: Notice) -> str:
@@ -66,16 +128,7 @@ def _title(topic: str, notices: Sequence[Notice]) -> str:
     parts = (
         text.format(counted(counts[event], noun)) for event, (noun, text) in _EVENTS.items() if counts[event]
     )
-    return f"{topic}: {', '.join(parts)}"
-
-
-def _body(notices: Sequence[Notice]) -> str:
-    """Worst first."""
-    ordered = sorted(notices, key=lambda notice: -notice.peak_score if isinstance(notice, Alarm) else 0)
-    lines = [_in_full(notice) for notice in ordered[:TOLD_IN_FULL]]
-    if rest := ordered[TOLD_IN_FULL:]:
-        lines += [f"And {len(rest):,} more:", *map(in_brief, rest)]
-    return "\n".join(map(_inert, lines))
+    return _inert(f"{topic}: {', '.join(parts)}")
 
 
 def _heading(notice: Notice) -> str:
@@ -85,15 +138,6 @@ def _heading(notice: Notice) -> str:
         "silent": "{} is silent",
     }
     return words[notice.event].format(notice.asset)
-
-
-def _in_full(notice: Notice) -> str:
-    if isinstance(notice, Silent):
-        return f"{notice.asset}: {notice.summary} (id {notice.id})"
-    lasting = "; this has lasted, and is now the new normal" if notice.event == "new_normal" else ""
-    when = "" if notice.timestamp is None else f"at {notice.timestamp}, "
-    facts = f"{when}score {notice.peak_score:.1f}, episode {notice.id}"
-    return f"{notice.asset}: {notice.summary}{lasting} ({facts})"
 
 
 def _inert(text: str) -> str:

@@ -75,7 +75,9 @@ class _Webhook(Receiver):
     def send(self, message: Message) -> None:
         # With `text`, the incoming webhooks of Slack and its like can show the message as it is.
         text = f"{message.title}\n{message.body}"
-        data = msgspec.json.encode({"topic": message.topic, "text": text, "events": message.events})
+        data = msgspec.json.encode(
+            {"topic": message.topic, "text": text, "link": message.link, "events": message.events}
+        )
         try:
             # A redirect would be followed by a GET with no body, and pass for a delivery.
             with requests.post(

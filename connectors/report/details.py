@@ -15,11 +15,11 @@ import numpy as np
 from stream_damex import profile
 
 from ..wording import printable
-from . import lifetime
+from . import lifetime, run_table
 from .closeup import Closeup
+from .contents import Report
 from .expectation import Models
 from .history import Episode, History
-from .run import Run
 from .trace import NUMBER, SECONDS, VALUE, Trace, decimals
 
 Json = dict[str, Any]
@@ -35,7 +35,7 @@ _RESOLUTION = 1e-4
 _EXPECTED_RESOLUTION = 1e-2
 
 
-def content(run: Run, history: History, drawn: Episode | None = None) -> Json:
+def content(report: Report, history: History, drawn: Episode | None = None) -> Json:
     """All but what the model has learned. If an episode is given, it alone has its charts."""
     changes = history.changes
     return {
@@ -46,8 +46,9 @@ def content(run: Run, history: History, drawn: Episode | None = None) -> Json:
         "scores": _series(history.scores, 2),
         "episodeCount": history.episode_count,
         "episodes": [_episode(e, e in changes, drawn in (None, e)) for e in history.by_importance()],
-        "trends": lifetime.trends(run, history),
-        "comparison": lifetime.comparison(run, history),
+        "runs": run_table.runs(history, report.trends.get(history.name)),
+        "trends": lifetime.trends(report, history),
+        "comparison": lifetime.comparison(report, history),
     }
 
 
@@ -59,13 +60,15 @@ def learned(asset: str, key: Hashable, models: Models) -> Json:
     }
 
 
-def packed(run: Run, history: History, room: int) -> str:
-    """Base64 of gzip. To fit in `room` characters, the trends are thinned to half of it, the least important
-    episodes lose their traces, and then the profiles and the episodes themselves are halved."""
-    whole = content(run, history) | learned(history.name, *run.models(history.name))
+def packed(report: Report, history: History, room: int) -> str:
+    """Base64 of gzip. To fit in `room` characters, the trends are thinned to half of it and the runs to a
+    quarter, the least important episodes lose their traces, and then profiles and episodes are halved."""
+    whole = content(report, history) | learned(history.name, *report.models(history.name))
     episodes, profiles, trends = whole["episodes"], whole["profiles"], whole["trends"]
     while trends and len(_pack(trends)) > room // 2 and len(trends["sensors"]) > 1:
         lifetime.thin(trends)
+    while whole["runs"] and len(_pack(whole["runs"])) > room // 4 and run_table.thin(whole["runs"]):
+        pass
     drawn = len(episodes)
     while True:
         text = _pack(whole)

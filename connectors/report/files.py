@@ -1,7 +1,8 @@
-"""A run from files: telemetry, which is scored here, or the CSV that `score` wrote."""
+"""A report from files: telemetry, which is scored here, or the CSV that `score` wrote."""
 
 from __future__ import annotations
 
+import copy
 import re
 import shutil
 import sys
@@ -13,19 +14,20 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_damex import Fleet
+from stream_damex import Fleet, profile
 
 from ..config import Settings
 from ..errors import UserError
 from ..files import read
 from ..files.containers.source import Source
 from ..files.notes import Notes
+from ..files.saved import SavedRun
 from ..reading.input_config import InputConfig
 from ..records import Records
 from ..wording import listing, printable
+from .contents import Report, finding_of
 from .history import Finding
 from .replay import Replay
-from .run import Run, finding_of
 
 _OF_SCORES = {"asset", "timestamp", "score", "alarm"}
 # With what each is where its column is missing.
@@ -33,15 +35,22 @@ _FLAGS = {"alarm": True, "ready": True, "attention": False}
 _OF_EVENTS = ("event", "episode", "summary")
 
 
-def from_files(paths: Sequence[Path], settings: Settings) -> Run:
+def from_files(paths: Sequence[Path], settings: Settings, saved: SavedRun | None = None) -> Report:
+    """Telemetry is scored from `saved`, if that is given."""
     source = listing(["standard input" if str(path) == "-" else path.name for path in paths], 3)
     with ExitStack() as stack:
         paths = [_rereadable(path, stack) for path in paths]
         headers = [_first_words(path, settings.input) for path in paths]
         scored = [path for path, words in zip(paths, headers, strict=True) if words >= _OF_SCORES]
         if not scored:
-            passes = iter([read(paths, settings.input), read(paths, settings.input, tell=lambda _: None)])
-            return from_records(source, lambda: next(passes), settings.fleet())
+            config = settings.input.knowing(saved.sensors()) if saved else settings.input
+            first, second = (copy.deepcopy(saved.memory) if saved else None for _ in range(2))
+            passes = iter(
+                [read(paths, config, memory=first), read(paths, config, tell=lambda _: None, memory=second)]
+            )
+            return from_records(source, lambda: next(passes), saved.fleet if saved else settings.fleet())
+        if saved:
+            raise UserError(printable(f"{scored[0]} holds scores; --state is for scoring telemetry"))
         if len(scored) < len(paths):
             raise UserError(
                 printable(
@@ -51,32 +60,35 @@ def from_files(paths: Sequence[Path], settings: Settings) -> Run:
         return _from_scores(source, dict(zip(paths, headers, strict=True)), settings)
 
 
-def from_records(source: str, batches: Callable[[], Iterable[Records]], fleet: Fleet) -> Run:
+def from_records(source: str, batches: Callable[[], Iterable[Records]], fleet: Fleet) -> Report:
     """Score the records with this fleet. `batches` is called twice, and must give the same both times."""
-    run, done = Run(source, fleet.alarm_rate), 0
+    report, done = Report(source, fleet.alarm_rate), 0
+    start = copy.deepcopy(fleet)
+    for event in (event for key in fleet for event in fleet.open_episodes(key)):
+        report.history(str(event.asset)).add_event("opened", event.episode, -1, finding_of(event.explanation))
     for records in batches():
         result = records.process(fleet)
         for event in result.events:
-            run.history(str(event.asset)).add_event(
+            report.history(str(event.asset)).add_event(
                 event.kind, event.episode, done + event.row, finding_of(event.explanation), event.records
             )
         rows = done + np.arange(len(records))
         flags = result.alarm, result.ready, result.attention
-        run.add_scores(records.assets, rows, records.seconds, result.score, *flags)
+        report.add_scores(records.assets, rows, records.seconds, result.score, *flags)
         done += len(records)
-    run.end_scores(fleet)
+    report.end_scores(fleet)
 
-    replay, done = Replay(fleet, run.last_peaks()), 0
+    replay, done = Replay(start, profile.keys_by_asset(fleet), report.last_peaks()), 0
     for records in batches():
         replay.take(records)
-        run.add_readings(records, records.assets, done + np.arange(len(records)), replay)
+        report.add_readings(records, records.assets, done + np.arange(len(records)), replay)
         done += len(records)
-    run.end_readings()
-    return run
+    report.end_readings()
+    return report
 
 
-def _from_scores(source: str, headers: dict[Path, set[str]], settings: Settings) -> Run:
-    run, done = Run(source, settings.fleet().alarm_rate), 0
+def _from_scores(source: str, headers: dict[Path, set[str]], settings: Settings) -> Report:
+    report, done = Report(source, settings.fleet().alarm_rate), 0
     config = InputConfig(
         asset="asset", time="timestamp", sensors=("score",), time_format=settings.input.time_format
     )
@@ -88,31 +100,33 @@ def _from_scores(source: str, headers: dict[Path, set[str]], settings: Settings)
                 row = records.positions[np.isfinite(scores).argmin()]
                 raise UserError(printable(f"row {row} of {path} has no score; write it again with `score`"))
             if words.issuperset(_OF_EVENTS):
-                _add_events(run, records, done)
+                _add_events(report, records, done)
             rows, flags = done + np.arange(len(records)), [_flags(records, name) for name in _FLAGS]
             if "attention" not in words:
                 # Nothing says that the readings have come back.
-                changed = {asset for asset in set(records.assets) if run.history(asset).changes}
+                changed = {asset for asset in set(records.assets) if report.history(asset).changes}
                 flags[-1] = np.array([asset in changed for asset in records.assets])
-            run.add_scores(records.assets, rows, records.seconds, scores, *flags)
+            report.add_scores(records.assets, rows, records.seconds, scores, *flags)
             done += len(records)
-    run.end_scores(None)
+    report.end_scores(None)
     lacking = "sensor traces, no trends and no learned profile"
     if not all(words.issuperset(_OF_EVENTS) for words in headers.values()):
         lacking = f"episodes, no {lacking}"
-    if any(asset.changes for asset in run.assets.values()) and any(
+    if any(asset.changes for asset in report.assets.values()) and any(
         "attention" not in w for w in headers.values()
     ):
-        run.notes.append("These scores do not say whether an asset that changed has come back since.")
-    run.notes.append(f"Made from scores alone, so it has no {lacking}. A report on the telemetry has them.")
-    return run
+        report.notes.append("These scores do not say whether an asset that changed has come back since.")
+    report.notes.append(
+        f"Made from scores alone, so it has no {lacking}. A report on the telemetry has them."
+    )
+    return report
 
 
-def _add_events(run: Run, records: Records, done: int) -> None:
+def _add_events(report: Report, records: Records, done: int) -> None:
     columns = (records.extras[column] for column in _OF_EVENTS)
     for row, (kind, name, summary) in enumerate(zip(*columns, strict=True)):
         if kind in ("opened", "new_normal", "closed"):
-            run.history(records.assets[row]).add_event(kind, name, done + row, Finding(str(summary or "")))
+            report.history(records.assets[row]).add_event(kind, name, done + row, Finding(str(summary or "")))
 
 
 def _flags(records: Records, column: str) -> NDArray[np.bool_]:

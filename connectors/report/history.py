@@ -1,12 +1,13 @@
 """What the report keeps of one asset: a bounded amount, however many records and episodes it has.
 
 A *position* is any number that rises through an asset's records and that its events refer to: the Kafka
-offset, or the row in the run. A *number* counts the asset's own records from 1.
+offset, or the row in the input. A *number* counts the asset's own records from 1.
 """
 
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -19,6 +20,7 @@ from stream_damex.tuning import QUIET_RECORDS
 
 from ..wording import listing
 from .closeup import Closeup
+from .runs import Runs
 from .trace import EPISODE_SPANS, NUMBER, SECONDS, VALUE, Points, Trace
 
 if TYPE_CHECKING:
@@ -35,6 +37,8 @@ _LEAD = 120
 # About one span for each pixel or two of a chart.
 _ASSET_SPANS = 768
 _SENSORS_IN_BRIEF = 3
+# A source gives all its alarms before any score, and each run needs the words of its worst.
+_DROPPED_EPISODES = 2000
 
 
 @dataclass(frozen=True, slots=True)
@@ -127,6 +131,22 @@ class Episode:
                 self.peak, self.peak_at = points[highest].copy(), int(positions[highest])
 
 
+@dataclass(slots=True)
+class Worst:
+    """What the scores say of one run."""
+
+    judged: bool = False
+    flagged: int = 0
+    changed: bool = False
+    """Whether a lasting change asked for attention in it."""
+    peak: float = 0.0
+    """Of its flagged records."""
+    episode: Episode | None = None
+    """That of the peak, or else that of the change."""
+    told: str = ""
+    """What it found, if the episode was dropped before its scores were read."""
+
+
 class History:
     """Give it a stretch's events before that stretch's scores."""
 
@@ -150,6 +170,9 @@ class History:
         self.in_order = True
         """Whether every record has a time, and none is earlier than the one before."""
         self.episodes: list[Episode] = []
+        self.runs = Runs(Worst)
+        self._dropped: deque[tuple[int, float, str]] = deque(maxlen=_DROPPED_EPISODES)
+        """The positions and summary of each episode that was dropped before its scores were read."""
         self._recent: tuple[Positions, Points] = np.empty(0, np.int64), np.empty((0, 3))
         self._settled = -1
         """The latest position at which no change was asking for attention."""
@@ -259,6 +282,12 @@ class History:
         known = np.append(seconds, self.times)
         self.times = float(np.fmin.reduce(known)), float(np.fmax.reduce(known))
 
+        for run, rows in self.runs.split(seconds):
+            self._add_to_run(run.summary, positions[rows], scores[rows], flagged[rows], attention[rows])
+            run.summary.judged |= bool(ready[rows].any())
+        while self._dropped and self._dropped[0][1] <= positions[-1]:
+            self._dropped.popleft()
+
         old = len(self._recent[0])
         positions = np.concatenate([self._recent[0], positions])
         points = np.concatenate([self._recent[1], points])
@@ -270,12 +299,36 @@ class History:
         self._recent = positions[-_LEAD:].copy(), points[-_LEAD:].copy()
         self.prune()
 
+    def _add_to_run(
+        self,
+        worst: Worst,
+        positions: Positions,
+        scores: Points,
+        flagged: NDArray[np.bool_],
+        attention: NDArray[np.bool_],
+    ) -> None:
+        worst.flagged += int(flagged.sum())
+        if scores[flagged].max(initial=0) > worst.peak:
+            row = np.where(flagged, scores, 0).argmax()
+            around = (e for e in reversed(self.episodes) if e.opened <= positions[row] <= e.closed)
+            worst.peak, worst.episode = float(scores[row]), next(around, None)
+            worst.told = next((told for a, b, told in self._dropped if a <= positions[row] <= b), "")
+        if not worst.changed and attention.any():
+            since = positions[attention.argmax()]
+            before = (e for e in reversed(self.episodes) if e.state == "new_normal" and e.opened <= since)
+            worst.changed, worst.episode = True, worst.episode if worst.flagged else next(before, None)
+
     def prune(self) -> None:
         """Keep the latest episodes, and of the others those that ask for attention or peaked highest."""
         older = self.episodes[:-LATEST_EPISODES]
         if len(older) > HIGHEST_EPISODES:
             urgent = {*self.changes, *(episode for episode in older if episode.verdict == "fault")}
             kept = set(sorted(older, key=lambda e: (e not in urgent, -e.height))[:HIGHEST_EPISODES])
+            for episode in (episode for episode in older if episode not in kept):
+                if episode.first is None:
+                    self._dropped.append((episode.opened, episode.closed, episode.finding.summary))
+                # A run may go on naming it, and needs none of its charts.
+                episode.scores, episode.closeup = Trace(EPISODE_SPANS, lows=False), None
             self.episodes[:-LATEST_EPISODES] = [episode for episode in older if episode in kept]
 
     def by_importance(self) -> list[Episode]:

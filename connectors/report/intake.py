@@ -1,4 +1,4 @@
-"""From the messages of a group's topics to a `Run`, for the report and the live page alike."""
+"""From the messages of the topics, or of a watched folder's store, to a `Report`, live or not."""
 
 from __future__ import annotations
 
@@ -16,36 +16,37 @@ from numpy.typing import NDArray
 from ..config import Settings
 from ..kafka.cluster import Topics
 from ..kafka.cluster.tail import written
-from ..kafka.messages.alarms import Alarm
+from ..kafka.messages.alarms import Alarm, output_times
+from ..kafka.messages.control import Entry
 from ..kafka.messages.decoding import decoded
 from ..kafka.messages.scores import Score
 from ..kafka.messages.verdict_status import Verdicts
 from ..payloads import Decoder
 from ..reading.sequencing import Sequencer
-from ..reading.times import UNITS, TimeReader
 from ..records import Records
 from ..wording import counted
+from .contents import Report
 from .history import Finding, History
-from .run import Run
 
 _COLUMNS = attrgetter("asset", "offset", "timestamp", "score", "alarm", "ready", "attention")
 
 
 class Intake:
-    def __init__(self, settings: Settings) -> None:
-        self.run = Run(f"the topic {settings.input_topic}", settings.fleet().alarm_rate)
+    def __init__(self, settings: Settings, source: str, alarm_rate: float) -> None:
+        self.report = Report(source, alarm_rate)
         self.sources: dict[str, tuple[str, int]] = {}
-        """The asset and the partition behind each name in the run."""
-        self._topics, config = Topics.of(settings), settings.input
-        # Output times are ISO text, or numbers in the input's unit.
-        unit = config.time_format if config.time_format in UNITS else None
-        self._times = TimeReader(unit, "".join(config.time_columns))
+        """The asset and the partition behind each name in the report."""
+        self._settings, self._times = settings, output_times(settings.input)
         self._names: dict[str, dict[int, str]] = {}
         self._verdicts = Verdicts()
         self._latest: dict[str, Score] = {}
         self._repeating: set[str] = set()
         self._foreign: Counter[str] = Counter()
         self._repeats = 0
+
+    @classmethod
+    def of_topics(cls, settings: Settings) -> Intake:
+        return cls(settings, f"the topic {settings.input_topic}", settings.fleet().alarm_rate)
 
     def name(self, asset: str, partition: int) -> str:
         """An asset that is spread over partitions has a model in each, and so a history for each."""
@@ -68,34 +69,42 @@ class Intake:
         del self._names[asset][partition]
         if not self._names[asset]:
             del self._names[asset]
-        for table in self.run.assets, self.run.trends, self._latest:
+        for table in self.report.assets, self.report.trends, self._latest:
             table.pop(name, None)
         self._repeating.discard(name)
 
     def add_alarms(self, messages: Sequence[Message]) -> None:
         for message, alarm in zip(messages, decoded(messages, Alarm), strict=True):
             if alarm is None:
-                self._foreign[self._topics.alarms] += 1
-                continue
-            history = self.run.history(self.name(alarm.asset, alarm.partition))
-            blames, seconds = [b.blame() for b in alarm.sensors], self._times.read(alarm.timestamp)[1]
-            finding = Finding(alarm.summary, blames, alarm.peak_score, seconds, alarm)
-            kind, offset = alarm.cause or alarm.event, alarm.offset
-            # Once the alarms topic has gained partitions, an asset's events can be read in any order.
-            if written(message) < history.alarmed and offset is not None and offset < history.last_event:
-                history.add_late_event(kind, alarm.id, offset, finding, alarm.records)
+                self._foreign[Topics.of(self._settings).alarms] += 1
             else:
-                history.add_event(kind, alarm.id, offset, finding, alarm.records)
-                history.alarmed = written(message)
-            self._update(alarm)
-            history.prune()
+                self.add_alarm(alarm, written(message))
+
+    def add_alarm(self, alarm: Alarm, written: float) -> None:
+        history = self.report.history(self.name(alarm.asset, alarm.partition))
+        blames, seconds = [b.blame() for b in alarm.sensors], self._times.read(alarm.timestamp)[1]
+        finding = Finding(alarm.summary, blames, alarm.peak_score, seconds, alarm)
+        kind, offset = alarm.cause or alarm.event, alarm.offset
+        # Once the alarms topic has gained partitions, an asset's events can be read in any order.
+        if written < history.alarmed and offset is not None and offset < history.last_event:
+            history.add_late_event(kind, alarm.id, offset, finding, alarm.records)
+        else:
+            history.add_event(kind, alarm.id, offset, finding, alarm.records)
+            history.alarmed = written
+        self._update(alarm)
+        history.prune()
 
     def add_verdicts(self, messages: Sequence[Message]) -> None:
         for episode in self._verdicts.take(messages):
             self._update(self._verdicts.by_episode[episode].alarm)
 
+    def add_entry(self, entry: Entry, offset: int, written: float) -> None:
+        """A verdict, or the receipt for one, from elsewhere than a topic."""
+        if standing := self._verdicts.add(entry, offset, written):
+            self._update(standing.alarm)
+
     def _histories(self, asset: str) -> list[History]:
-        return [self.run.assets[n] for n in self._names.get(asset, {}).values() if n in self.run.assets]
+        return [self.report.assets[n] for n in self._names.get(asset, {}).values() if n in self.report.assets]
 
     def _update(self, alarm: Alarm) -> None:
         """Give the episode its verdict. Where its asset has moved, it may end in another history."""
@@ -109,13 +118,13 @@ class Intake:
                 episode.applied, episode.answered = given.applied, True
 
     def scores(self, messages: Sequence[Message]) -> tuple[Sequence[str], list[NDArray[Any]]]:
-        """The arguments of `Run.add_scores` for those that are new. It notes when each asset was heard."""
+        """The arguments of `Report.add_scores` for those that are new. It notes when each asset was heard."""
         new: list[Score] = []
         first: dict[str, Message] = {}
         last: dict[str, Message] = {}
         for message, score in zip(messages, decoded(messages, Score), strict=True):
             if score is None:
-                self._foreign[self._topics.scores] += 1
+                self._foreign[Topics.of(self._settings).scores] += 1
                 continue
             score.asset = self.name(score.asset, score.partition)
             first.setdefault(score.asset, message)
@@ -132,7 +141,7 @@ class Intake:
         return assets, [np.array(offsets), self._times.read_many(times)[1], *map(np.array, others)]
 
     def _hear(self, name: str, first: float, last: float) -> None:
-        history = self.run.history(name)
+        history = self.report.history(name)
         history.first_heard, history.heard = first if math.isnan(history.heard) else history.first_heard, last
         heard = [each for each in self._histories(self.sources[name][0]) if not math.isnan(each.heard)]
         for older, newer in pairwise(sorted(heard, key=lambda each: each.first_heard)):

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..wording import printable
+from .contents import Report
 from .history import History
-from .run import Run
 from .trace import Points, decimals
 
 Json = dict[str, Any]
@@ -19,9 +19,9 @@ _PEERS_DRAWN = 40
 _FEWEST_SPANS = 32
 
 
-def trends(run: Run, history: History) -> Json | None:
+def trends(report: Report, history: History) -> Json | None:
     """Odd sensors come first, then blamed ones, and then the others by name."""
-    trend, standing = run.trends.get(history.name), run.standings.get(history.name)
+    trend, standing = report.trends.get(history.name), report.standings.get(history.name)
     if trend is None or not trend.sensors:
         return None
     means, fleet = trend.means, {}
@@ -36,7 +36,7 @@ def trends(run: Run, history: History) -> Json | None:
         if name in fleet:
             series["fleet"] = fleet[name]
         places = decimals(means[:, column], _RESOLUTION)
-        sensors.append({"name": printable(name)} | {k: _rounded(v, places) for k, v in series.items()})
+        sensors.append({"name": printable(name)} | {k: rounded(v, places) for k, v in series.items()})
     # Counted back from the latest record, as the input may not reach as far back as the scores.
     start = max(history.records - trend.records, 0) + 1
     return {
@@ -59,12 +59,12 @@ def thin(data: Json) -> None:
         for part in sensor.keys() - {"name"}:
             values = np.array(sensor[part] + [np.nan] * (len(sensor[part]) % 2)).reshape(-1, 2).T
             low, high = np.fmin(*values), np.fmax(*values)
-            sensor[part] = _rounded({"lows": low, "highs": high}.get(part, (low + high) / 2), places)
+            sensor[part] = rounded({"lows": low, "highs": high}.get(part, (low + high) / 2), places)
 
 
-def comparison(run: Run, history: History) -> Json | None:
+def comparison(report: Report, history: History) -> Json | None:
     """The sensors in which it differs most, each with a sample of the fleet's offsets."""
-    standing = run.standings.get(history.name)
+    standing = report.standings.get(history.name)
     if standing is None:
         return None
     largest = np.argsort(-np.abs(standing.offsets / standing.spreads).round(3), kind="stable").tolist()
@@ -80,13 +80,13 @@ def comparison(run: Run, history: History) -> Json | None:
                 "odd": column in standing.odd,
                 "offset": round(float(standing.offsets[column]), places),
                 "spread": round(spread, places),
-                "fleet": _rounded(cohort[:, column], places),
+                "fleet": rounded(cohort[:, column], places),
             }
         )
     return {"peers": standing.peers, "sensors": sensors}
 
 
-def _rounded(values: Points, places: int) -> list[float]:
+def rounded(values: Points, places: int) -> list[float]:
     """NaN becomes null in JSON. Twelve digits are more than a mean of readings has."""
     if places > 100:
         return [float(f"{value:.12g}") for value in values.tolist()]

@@ -11,12 +11,10 @@ from datetime import UTC, datetime
 import numpy as np
 
 from ..wording import counted, printable
+from .contents import Report
 from .history import History
-from .run import Run
-from .trace import NUMBER, VALUE, Trace
+from .trace import NUMBER, VALUE, Trace, is_date
 
-# Smaller times, from before 1973, are counts of seconds or cycles and not dates. Larger are past 5000.
-_DATES = (1e8, 1e11)
 # With more than this flagged, a detector that started cold is likelier than a fleet of faults.
 _SUSPECT_SHARE, _SUSPECT_RECORDS = 0.25, 25
 # An asset is overdue after this many of its usual steps, and a minute at least.
@@ -45,11 +43,11 @@ def text(given: str) -> str:
     return html.escape(printable(given))
 
 
-def headline(run: Run) -> str:
-    if not run.assets:
+def headline(report: Report) -> str:
+    if not report.assets:
         return "No record has been scored yet"
-    states, alone = Counter(map(run.state, run.assets.values())), len(run.assets) == 1
-    fleet = next(iter(run.assets)) if alone else counted(len(run.assets), "asset")
+    states, alone = Counter(map(report.state, report.assets.values())), len(report.assets) == 1
+    fleet = next(iter(report.assets)) if alone else counted(len(report.assets), "asset")
     if news := [(states[state], said[states[state] > 1]) for state, said in _NEWS.items() if states[state]]:
         (count, said), *others = news
         first = f"{fleet} {said}" if alone else f"{count:,} of {fleet} {said}"
@@ -59,29 +57,29 @@ def headline(run: Run) -> str:
     return f"No alarms on {fleet}" if states["quiet"] else f"Too few records to judge {fleet}"
 
 
-def facts(run: Run) -> str:
-    assets = run.assets.values()
+def facts(report: Report) -> str:
+    assets = report.assets.values()
     records, flagged = sum(asset.records for asset in assets), sum(asset.flagged for asset in assets)
     facts = [
         f"{counted(records, 'record')}, {flagged:,} flagged",
         counted(sum(asset.episode_count for asset in assets), "alarm episode"),
     ]
     times = [time for asset in assets for time in asset.times if not math.isnan(time)]
-    if times and _DATES[0] <= min(times) and max(times) < _DATES[1]:
+    if times and is_date(min(times)) and is_date(max(times)):
         first, last = (datetime.fromtimestamp(end(times), UTC) for end in (min, max))
         until = f"{last:%H:%M}" if first.date() == last.date() else f"{last:%Y-%m-%d %H:%M}"
         facts.append(f"{first:%Y-%m-%d %H:%M} to {until} UTC")
     return "".join(f"<li>{fact}</li>" for fact in facts)
 
 
-def notes(run: Run, more: Sequence[str]) -> str:
-    lines = run.all_notes()
-    if young := sum(run.state(asset) == "warming" for asset in run.assets.values()):
+def notes(report: Report, more: Sequence[str]) -> str:
+    lines = report.all_notes()
+    if young := sum(report.state(asset) == "warming" for asset in report.assets.values()):
         lines.append(
             f"No alarm was possible on {counted(young, 'asset')} still warming up. "
             "A baseline from `stream-damex fit` lets an asset be judged from its first record."
         )
-    assets = run.assets.values()
+    assets = report.assets.values()
     flagged, ready = sum(asset.flagged for asset in assets), sum(asset.ready for asset in assets)
     if flagged > _SUSPECT_SHARE * ready > _SUSPECT_RECORDS:
         lines.append(
@@ -92,9 +90,9 @@ def notes(run: Run, more: Sequence[str]) -> str:
     return "".join(f"<li>{text(line)}</li>" for line in (*lines, *more))
 
 
-def row(run: Run, asset: History, rank: int, link: str | None, heard: str, picture: str) -> str:
+def row(report: Report, asset: History, rank: int, link: str | None, heard: str, picture: str) -> str:
     """`heard` is from `last_record` or `last_heard`, and `picture` from `sparkline`."""
-    state, reasons = run.state(asset), run.reasons(asset)
+    state, reasons = report.state(asset), report.reasons(asset)
     why = f'<span class="why">{"<br>".join(map(text, reasons))}</span>' if reasons else ""
     count = counted(asset.episode_count, "episode") if asset.episodes else counted(asset.records, "record")
     href = f' href="#{link}"' if link else ""
@@ -105,9 +103,9 @@ def row(run: Run, asset: History, rank: int, link: str | None, heard: str, pictu
     )
 
 
-def end_of(run: Run) -> float:
+def end_of(report: Report) -> float:
     """The time of the fleet's latest record. NaN if most had stopped by then, as separate flights do."""
-    timed = [asset for asset in run.assets.values() if not math.isnan(asset.times[1])]
+    timed = [asset for asset in report.assets.values() if not math.isnan(asset.times[1])]
     newest = max((asset.times[1] for asset in timed), default=math.nan)
     stopped = sum(_overdue(asset, newest - asset.times[1]) for asset in timed)
     return newest if stopped <= len(timed) / 2 else math.nan
@@ -118,7 +116,7 @@ def last_record(asset: History, newest: float) -> str:
     last = asset.times[1]
     if math.isnan(last):
         return ""
-    if not _DATES[0] <= last < _DATES[1]:
+    if not is_date(last):
         return _heard(f"at time {last:.12g}", False)
     when, overdue = f"{datetime.fromtimestamp(last, UTC):%b %d %H:%M}", _overdue(asset, newest - last)
     return _heard(f"{when}, {_duration(newest - last)} before the end" if overdue else when, overdue)

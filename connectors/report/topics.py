@@ -1,4 +1,4 @@
-"""A run from Kafka: the output topics, with readings from the input topic and profiles from the state topic.
+"""A report from Kafka: the output topics, with readings from the input and profiles from the state topic.
 
 It writes nothing and joins no group, so workers may be running.
 """
@@ -18,11 +18,11 @@ from ..errors import UserError
 from ..kafka.cluster import Cluster
 from ..kafka.restoring.stored import read_fleet
 from ..payloads import RegistryUnavailable
+from .contents import Report
 from .intake import InputReader, Intake
-from .run import Run
 
 
-def from_topics(settings: Settings) -> Run:
+def from_topics(settings: Settings) -> Report:
     settings.require("bootstrap_servers", "input_topic")
     # librdkafka wants a group's name even from a reader that never joins one.
     reading = msgspec.structs.replace(settings, group=settings.group or "stream-damex-report")
@@ -33,7 +33,7 @@ def from_topics(settings: Settings) -> Run:
                     f"the topic {topic!r} does not exist at {settings.bootstrap_servers}; "
                     "start `stream-damex run` first, or give the --config that it has"
                 )
-        intake = Intake(settings)
+        intake = Intake.of_topics(settings)
         if cluster.topics.resets in cluster.existing:
             for batch in read_topic(cluster, cluster.topics.resets):
                 intake.add_verdicts(batch)
@@ -42,11 +42,11 @@ def from_topics(settings: Settings) -> Run:
         for batch in read_topic(cluster, cluster.topics.scores):
             assets, columns = intake.scores(batch)
             if assets:
-                intake.run.add_scores(assets, *columns)
-        intake.run.notes += intake.notes()
-        intake.run.end_scores(_models(settings, intake.run))
+                intake.report.add_scores(assets, *columns)
+        intake.report.notes += intake.notes()
+        intake.report.end_scores(_models(settings, intake.report))
         _read_input(cluster, intake)
-    return intake.run
+    return intake.report
 
 
 def read_topic(cluster: Cluster, topic: str) -> Iterator[list[Message]]:
@@ -55,30 +55,30 @@ def read_topic(cluster: Cluster, topic: str) -> Iterator[list[Message]]:
         yield from cluster.read(topic, partition, *cluster.span(topic, partition))
 
 
-def _models(settings: Settings, run: Run) -> Fleet | None:
+def _models(settings: Settings, report: Report) -> Fleet | None:
     try:
         settings.require("group")
         return read_fleet(settings)
     except UserError as error:
-        run.notes.append(f"The learned profiles are left out, because {error}.")
+        report.notes.append(f"The learned profiles are left out, because {error}.")
         return None
 
 
 def _read_input(cluster: Cluster, intake: Intake) -> None:
-    run, topic, oldest = intake.run, cluster.topics.input, {}
+    report, topic, oldest = intake.report, cluster.topics.input, {}
     try:
         for partition in range(cluster.existing[topic]):
             oldest[partition], end = cluster.span(topic, partition)
             reader = InputReader(cluster.settings)
             for batch in cluster.read(topic, partition, oldest[partition], end):
                 for records in reader.records(batch):
-                    run.add_readings(records, intake.names(records.assets, partition), records.positions)
+                    report.add_readings(records, intake.names(records.assets, partition), records.positions)
     except RegistryUnavailable as error:
         raise UserError(f"cannot read the input for its traces: {error}; try again") from None
-    run.end_readings()
+    report.end_readings()
     if any(
         episode.closeup and episode.shown[0] < oldest.get(intake.sources[name][1], 0)
-        for name, history in run.assets.items()
+        for name, history in report.assets.items()
         for episode in history.episodes
     ):
-        run.notes.append(f"Some traces are missing, because {topic} no longer holds their records.")
+        report.notes.append(f"Some traces are missing, because {topic} no longer holds their records.")

@@ -14,6 +14,11 @@ NUMBER, SECONDS, VALUE = range(3)
 EPISODE_SPANS = 256
 
 
+def is_date(seconds: float) -> bool:
+    """Smaller times, from before 1973, are counts of seconds or cycles. Larger ones are past 5000."""
+    return 1e8 <= seconds < 1e11
+
+
 class Trace:
     """Cuts the records into at most `spans` equal spans, and keeps the highest point of each, and with
     `lows` the lowest too. Spans double and so nest, which makes the result independent of the batches."""

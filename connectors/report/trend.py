@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .run_trend import RunTrend
 from .trace import Points
 
 MOST_SENSORS = 100
@@ -33,6 +34,7 @@ class Trend:
         self.highs: Points = np.empty((0, 0))
         self._sums: Points = np.empty((0, 0))
         self._counts: Points = np.empty((0, 0))
+        self.by_run = RunTrend()
 
     @property
     def means(self) -> Points:
@@ -40,8 +42,9 @@ class Trend:
         return self._sums / np.where(self._counts > 0, self._counts, np.nan)
 
     def add(self, seconds: Points, sensors: Sequence[str], values: Points) -> None:
-        """Take in later records. O(d (m + spans)) for m records."""
+        """Take in later records. O(d (m d + spans)) for m records."""
         values = self._aligned(sensors, np.where(np.abs(values) < _LARGEST, values, np.nan))
+        self.by_run.add(seconds, values)
         firsts = np.concatenate(
             [np.arange(len(self.seconds)) * self.width, self.records + np.arange(len(values))]
         )

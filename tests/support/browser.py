@@ -44,13 +44,13 @@ def opened(browser: Browser, report: Path, width: int = 1400, height: int = 900)
 @contextmanager
 def watching(browser: Browser, address: str, height: int = 900, **options) -> Iterator[Page]:
     """The live page. Any script error or dialog fails, as does a request to another server."""
-    trouble = []
+    origin, trouble = address.partition("#")[0], []
     with browser.new_context(viewport={"width": 1400, "height": height}, **options) as context:
         page = context.new_page()
         page.set_default_timeout(60_000)
         page.on("pageerror", lambda error: trouble.append(error.stack))
         page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
-        page.on("request", lambda r: r.url.startswith((address, "data:")) or trouble.append(r.url))
+        page.on("request", lambda r: r.url.startswith((origin, "data:")) or trouble.append(r.url))
         page.goto(address)
         try:
             yield page

@@ -78,6 +78,16 @@ def find_inputs(paths: Sequence[Path], stack: ExitStack, tell: Callable[[str], N
     return found
 
 
+def data_files(folder: Path) -> list[Path]:
+    """Those in and below it that may hold telemetry, by their names."""
+    shown = (path for path in _walk(folder, set()) if not any(map(is_hidden, path.relative_to(folder).parts)))
+    return sorted(filter(is_data, shown), key=_natural)
+
+
+def is_data(path: PurePath) -> bool:
+    return not _NOT_DATA.fullmatch(path.name)
+
+
 def asset_names(inputs: Sequence[Input], asset_name: str | None) -> list[str]:
     """Each file's name without its endings, or its whole path where two files would share a name."""
     uses = Counter({each.name: each.stem for each in inputs}.values())
@@ -155,8 +165,8 @@ def _sheets(file: Input, unpacked_size: int, stack: ExitStack) -> list[Input]:
 def _gathered(
     whole: Input, members: dict[PurePath, Input], stack: ExitStack, tell: Callable[[str], None], depth: int
 ) -> list[Input]:
-    shown = sorted((path for path in members if not any(map(_is_hidden, path.parts))), key=_natural)
-    paths = [path for path in shown if members[path].size and not _NOT_DATA.fullmatch(path.name)]
+    shown = sorted((path for path in members if not any(map(is_hidden, path.parts))), key=_natural)
+    paths = [path for path in shown if members[path].size and is_data(path)]
     if skipped := [str(path) for path in sorted(set(shown).difference(paths))]:
         tell(printable(f"{whole.name}: skipped as empty or not telemetry: {listing(skipped, 10)}"))
     if not paths:
@@ -171,7 +181,7 @@ def _gathered(
     return found
 
 
-def _is_hidden(name: str) -> bool:
+def is_hidden(name: str) -> bool:
     """Also what Spark, macOS and Excel leave beside the data."""
     return name.startswith((".", "~$")) or bool(
         re.fullmatch(r"__MACOSX|_(SUCCESS|\w*metadata|temporary|delta_log|started.*|committed.*)", name)

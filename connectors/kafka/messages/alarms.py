@@ -9,6 +9,8 @@ import msgspec
 from stream_damex import Blame, Event, Explanation
 from stream_damex.results import Reason, Side
 
+from ...reading.input_config import InputConfig
+from ...reading.times import UNITS, TimeReader
 from ...records import Timestamp
 
 Cause = Literal["reset", "retired", "verdict", "restore"]
@@ -66,6 +68,13 @@ class Alarm(msgspec.Struct, omit_defaults=True):
         blames = tuple(blamed.blame() for blamed in self.sensors)
         explanation = Explanation(self.peak_score, blames, frozenset(), 0.0, 0.0, 0, True)
         return Event(self.event, -1, self.asset, number, self.records, self.peak_score, explanation)
+
+
+def output_times(config: InputConfig) -> TimeReader:
+    """For the timestamps of alarms and scores, which are ISO text or numbers in the input's unit."""
+    return TimeReader(
+        config.time_format if config.time_format in UNITS else None, "".join(config.time_columns)
+    )
 
 
 def alarm_of(event: Event, name: str, key: str, partition: int) -> Alarm:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from confluent_kafka import Message
 
 from .alarms import Alarm
-from .control import Answer, Applied, Verdict, entry_of
+from .control import Answer, Applied, Entry, Verdict, entry_of
 
 
 @dataclass(slots=True)
@@ -33,16 +33,18 @@ class Verdicts:
 
     def take(self, messages: Iterable[Message]) -> set[str]:
         """Take the next messages. Returns the ids of the episodes that they change."""
-        changed = set()
-        for message in messages:
-            match entry_of(message):
-                case Verdict(verdict, everywhere, alarm):
-                    offset, seconds = message.offset() or 0, message.timestamp()[1] / 1000
-                    standing = Standing(alarm, verdict, everywhere, seconds, offset)
-                    self.by_episode[alarm.id] = self._pending[offset] = standing
-                    changed.add(alarm.id)
-                case Applied(request) if request in self._pending:
-                    standing = self._pending.pop(request)
-                    standing.applied = True
-                    changed.add(standing.alarm.id)
-        return changed
+        changed = (self.add(entry_of(m), m.offset() or 0, m.timestamp()[1] / 1000) for m in messages)
+        return {standing.alarm.id for standing in changed if standing}
+
+    def add(self, entry: Entry | None, offset: int, seconds: float) -> Standing | None:
+        """Take the next entry. Returns the verdict that it changes."""
+        match entry:
+            case Verdict(verdict, everywhere, alarm):
+                standing = Standing(alarm, verdict, everywhere, seconds, offset)
+                self.by_episode[alarm.id] = self._pending[offset] = standing
+                return standing
+            case Applied(request) if request in self._pending:
+                standing = self._pending.pop(request)
+                standing.applied = True
+                return standing
+        return None

@@ -3,7 +3,7 @@
 function scoreView(asset, choose) {
   if (!asset.records) return [el("p.hint", "None of its scores has been read.")];
   const level = threshold();
-  const meaning = `The threshold of ${Number(level.toFixed(2))} is meant to flag one healthy record in ${whole(10 ** level)}; each step up is ten times rarer.`;
+  const meaning = `The threshold of ${Number(level.toFixed(2))} is meant to flag one healthy record in ${whole(10 ** level)}. A higher score is more abnormal.`;
   const thinned =
     asset.scores.width > 1 && ` Each point is the highest of ${whole(asset.scores.width)} records.`;
   return [
@@ -18,7 +18,7 @@ function episodeList({ episodes, episodeCount }, chosen, choose) {
   const rows = episodes.map((episode) => {
     const { first, peak, summary } = episode;
     const tr = row(
-      el("button", when(first)),
+      keyed(el("button", when(first)), episode.id),
       stateChip(episode),
       length(episode),
       peak[2].toFixed(1),
@@ -32,7 +32,7 @@ function episodeList({ episodes, episodeCount }, chosen, choose) {
   const order = episodes.length > 1 && " worst first; choose one to see why";
   return [
     el("h4", el("b", `${listed}${counted(episodeCount, "alarm episode")}`), order),
-    el("div.scroll", table("episodes", ["From", "State", "Length", "Peak", "Why"], rows)),
+    oneStop(el("div.scroll", table("episodes", ["From", "State", "Length", "Peak", "Why"], rows))),
   ];
 }
 
@@ -63,6 +63,7 @@ class AssetView {
       charts: "div",
     };
     const cards = {
+      runs: "section.card.runs-card",
       comparison: "section.card.comparison",
       trends: "section.card.trends-card",
       profile: "div",
@@ -71,7 +72,8 @@ class AssetView {
     const parts = (this.parts = Object.fromEntries(pairs));
     this.episodeCard = el("section.card", parts.heading, parts.answers, parts.charts);
     this.overview = el("section.card", parts.score, parts.list);
-    fill(main, parts.title, this.overview, this.episodeCard, parts.comparison, parts.trends, parts.profile);
+    const others = Object.keys(cards).map((name) => parts[name]);
+    fill(main, parts.title, this.overview, this.episodeCard, others);
   }
 
   /** `link` is the asset's row in the fleet. Without `charts`, those that are drawn stay as they are. */
@@ -86,6 +88,10 @@ class AssetView {
       page.chosen?.();
     };
     const choose = ({ id }) => again({ episode: id });
+    const goTo = (chosen) => {
+      choose(chosen);
+      Object.assign(this.episodeCard, { tabIndex: -1 }).focus();
+    };
     this.shown = [link, asset];
 
     const copy = (selector) => link.querySelector(selector)?.cloneNode(true);
@@ -112,6 +118,9 @@ class AssetView {
       parts.score.show([asset.scores, listed, threshold()], () => scoreView(asset, choose)),
       episode &&
         parts.charts.show([episode, asset.trouble], () => episodeCharts(episode, asset, page.absent)),
+      parts.runs.show([asset.runs, this.runSensor, episodes.map(({ id }) => id)], () =>
+        runsView(asset, this.runSensor, (runSensor) => again({ runSensor }), goTo),
+      ),
       parts.comparison.show(comparison, () => comparisonView(asset)),
       parts.trends.show([trends, this.sensor], () =>
         trendsView(asset, this.sensor, (sensor) => again({ sensor })),
@@ -124,6 +133,7 @@ class AssetView {
 function markCurrent(link) {
   document.querySelector("[aria-current]")?.removeAttribute("aria-current");
   link?.setAttribute("aria-current", "true");
+  markStop(document.getElementById("fleet"));
 }
 
 function reveal(main) {

@@ -40,8 +40,10 @@ function chart(kind, data, layout, whenDrawn = () => {}) {
 }
 
 async function fill(parent, ...children) {
+  const refocus = keepFocus(parent);
   parent.querySelectorAll(".chart").forEach((box) => Plotly.purge(box));
   parent.replaceChildren(...children.flat(2).filter(Boolean));
+  refocus();
   await Promise.all(undrawn.splice(0).map((draw) => draw()));
 }
 

@@ -10,6 +10,8 @@ const [main, fleet, search, notes] = ["asset", "fleet", "find", "notes"].map((id
 const more = Object.assign(el("button", "Show more"), { id: "more", hidden: true });
 let listed = 100;
 let current = null;
+/** The episode that the address names, as a notification's link does, until it has been shown. */
+let linked = episodeIn(location.hash);
 
 async function ask(path, query, options) {
   // An address with the token in it cannot be the base of a request.
@@ -46,6 +48,7 @@ function repeat(work, milliseconds) {
 
 function showRows(rows) {
   const entries = new Map([...fleet.children].map((entry) => [entry.firstChild.hash, entry]));
+  const refocus = keepFocus(fleet);
   rows.forEach(([hash, html], place) => {
     const entry = entries.get(`#${hash}`) ?? parsed(html);
     if (entry.html !== html) {
@@ -56,6 +59,7 @@ function showRows(rows) {
     if (fleet.children[place] !== entry) fleet.insertBefore(entry, fleet.children[place] ?? null);
   });
   [...fleet.children].slice(rows.length).forEach((entry) => entry.remove());
+  refocus();
   markCurrent([...fleet.querySelectorAll("a")].find(({ hash }) => nameIn(hash) === current?.name));
 }
 
@@ -82,11 +86,17 @@ function nameIn(hash) {
   return new URLSearchParams(hash.slice(1)).get("asset");
 }
 
+function episodeIn(hash) {
+  return new URLSearchParams(hash.slice(1)).get("episode");
+}
+
 function answers(episode) {
   const { name } = current;
+  const box = current.view.parts.answers;
   const problem = el("span");
-  const button = (text, title, verdict, everywhere = false) => {
-    const onclick = async () => {
+  const control = (text, title, onclick) => Object.assign(keyed(el("button", text), text), { title, onclick });
+  const button = (text, title, verdict, everywhere = false) =>
+    control(text, title, async () => {
       const body = JSON.stringify({ asset: name, episode: episode.id, verdict, everywhere });
       problem.removeAttribute("role");
       problem.textContent = "Sending…";
@@ -97,9 +107,7 @@ function answers(episode) {
         problem.setAttribute("role", "alert");
         problem.textContent = `The answer may not have been taken: ${error.message}`;
       }
-    };
-    return Object.assign(el("button", text), { title, onclick });
-  };
+    });
   const repaired = button("Repaired", "Close it, and judge the asset by what was normal before", "repaired");
   if (episode.verdict)
     return [
@@ -108,15 +116,32 @@ function answers(episode) {
       button("Undo", "Take the answer back", null),
       problem,
     ];
-  return [
+
+  const askFirst = () => {
+    const question = "Stop flagging the like of this on every asset of the fleet, also where it is a fault?";
+    const cancel = control("Cancel", "", () => (fill(box, choices), everywhere.focus()));
+    const yes = button("Yes, on every asset", "", "normal", true);
+    const dialog = el("div.confirm", el("b", question), cancel, yes);
+    Object.assign(dialog, { role: "alertdialog", ariaLabel: question });
+    dialog.onkeydown = (event) => {
+      if (event.key !== "Escape") return;
+      event.preventDefault();
+      cancel.click();
+    };
+    fill(box, dialog, problem);
+    cancel.focus();
+  };
+  const everywhere = control("Normal for the whole fleet", "Do not flag the like of it on any asset", askFirst);
+  const choices = [
     el("span", "What was it?"),
     button("Fault", "Never learn it as normal", "fault"),
     repaired,
     button("Normal", "Do not flag the like of it on this asset again", "normal"),
-    button("Normal for the whole fleet", "Do not flag the like of it on any asset again", "normal", true),
+    everywhere,
     !episode.applied && el("span.given", "The undoing is stored, and waits for a worker to carry it out."),
     problem,
   ];
+  return choices;
 }
 
 /** Charts stay still during a drag, and while one is zoomed. */
@@ -130,7 +155,8 @@ async function updateAsset() {
   // With no asset chosen, the page follows the one that most needs attention.
   const name = nameIn(location.hash) ?? nameIn(fleet.querySelector("a")?.hash ?? "");
   if (name === null) return fill(main, el("p.card", "Assets appear here as their records are scored."));
-  const episode = name === current?.name && current.picked ? current.view.episode : "";
+  const wanted = linked;
+  const episode = wanted ?? (name === current?.name && current.picked ? current.view.episode : "");
   const asset = await ask("asset", { name, episode }).catch((error) => {
     if (error.status !== 404) return;
     current = null;
@@ -146,6 +172,7 @@ async function updateAsset() {
     };
     if (location.hash) reveal(main);
   }
+  if (wanted !== null && wanted === linked) [current.picked, current.view.episode, linked] = [true, wanted, null];
   if (!current.picked) current.view.episode = null;
   const shown = asset.episodes.find(({ id }) => id === current.view.episode) ?? asset.episodes[0];
   const outline = JSON.stringify([shown?.id, !shown?.scores, shown?.traces.map((trace) => !trace.expected)]);
@@ -168,6 +195,7 @@ const hurryFleet = repeat(updateFleet, FLEET_MS);
 const hurryAsset = repeat(updateAsset, ASSET_MS);
 search.oninput = hurryFleet;
 more.onclick = () => ((listed *= 4), hurryFleet());
-addEventListener("hashchange", hurryAsset);
+addEventListener("hashchange", () => ((linked = episodeIn(location.hash)), hurryAsset()));
+startKeyboard(fleet, main);
 for (const kind of ["pointerover", "focusin"])
   main.addEventListener(kind, ({ target }) => target.closest(".answers") && stay());

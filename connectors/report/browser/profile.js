@@ -102,7 +102,7 @@ function usualPanel({ usual, sensorCount }) {
   const rows = usual.map(([name, ...ends]) => row(name, range(ends)));
   const which = sensorCount > usual.length ? `the first ${usual.length} of ` : "";
   const title = el("summary", `Usual ranges of ${which}${counted(sensorCount, "sensor")}`);
-  return el("details", title, table("usual", ["Sensor", "99% of readings"], rows));
+  return el("details", keyed(title, "usual"), table("usual", ["Sensor", "99% of readings"], rows));
 }
 
 function profileCard({ profiles, group, modelCount, unlearned }) {
@@ -120,7 +120,7 @@ function profileCard({ profiles, group, modelCount, unlearned }) {
   const content = (profile) => [
     el(
       "p.hint",
-      `From a window of ${counted(profile.window, "record")}, as the model was last saved or the run ended.`,
+      `From a window of ${counted(profile.window, "record")}, as the model was last saved or the records ended.`,
       group && ` The model is shared by the group ${group}.`,
       profile.setPoints > 1 &&
         ` The asset hops between ${profile.setPoints} set points, and extremes are measured from each.`,
@@ -130,10 +130,8 @@ function profileCard({ profiles, group, modelCount, unlearned }) {
     profile.ready ? panels(profile) : usualPanel(profile),
   ];
   const body = el("div", content(profiles[0]));
-  const regimes = el(
-    "select",
-    profiles.map(({ regime }) => el("option", regime || "no regime")),
-  );
+  const options = profiles.map(({ regime }) => el("option", regime || "no regime"));
+  const regimes = keyed(el("select", options), "regime");
   regimes.onchange = () => fill(body, content(profiles[regimes.selectedIndex]));
   const partial = modelCount > profiles.length && ` ${profiles.length} of ${modelCount} are shown.`;
   const choice = profiles[0].regime !== null && el("label", "Regime ", regimes, partial);

@@ -21,7 +21,7 @@ async function showAsset() {
   if (wanted) reveal(main);
 }
 
-const search = document.getElementById("find");
+const [search, fleet] = ["find", "fleet"].map((id) => document.getElementById(id));
 const entries = [...document.querySelectorAll("#fleet li")];
 // A short list is quicker to read than to search.
 search.hidden = entries.length <= 20;
@@ -29,7 +29,9 @@ search.oninput = () => {
   const wanted = search.value.trim().toLowerCase();
   const matches = (part) => part.textContent.toLowerCase().includes(wanted);
   entries.forEach((entry) => (entry.hidden = ![...entry.querySelectorAll("b, .why")].some(matches)));
+  markStop(fleet);
 };
+startKeyboard(fleet, document.getElementById("asset"));
 
 // One at a time, so that a quick second choice cannot be overdrawn by the first.
 let showing = showAsset();

@@ -79,7 +79,10 @@ function length({ first, last }) {
   if (first[0] === null) return "";
   const records = counted(last[0] - first[0] + 1, "record");
   const seconds = last[1] - first[1];
-  if (!isDate(first[1]) || !isDate(last[1]) || seconds < 1) return records;
+  return isDate(first[1]) && isDate(last[1]) && seconds >= 1 ? `${duration(seconds)}, ${records}` : records;
+}
+
+function duration(seconds) {
   const units = [
     ["days", 86400],
     ["h", 3600],
@@ -87,5 +90,5 @@ function length({ first, last }) {
     ["s", 1],
   ];
   const [unit, size] = units.find(([, size]) => seconds >= 2 * size) ?? units.at(-1);
-  return `${whole(seconds / size)} ${unit}, ${records}`;
+  return `${whole(seconds / size)} ${unit}`;
 }

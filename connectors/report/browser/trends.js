@@ -22,16 +22,16 @@ function ends(values) {
   return [Math.min(...known), Math.max(...known)];
 }
 
-/** The range to draw. It follows the means, so that one wild reading does not flatten the trend. */
-function heightOf({ means, fleet = [] }) {
-  const [low, high] = ends([...means, ...fleet]);
-  const margin = (high - low) / 6 || Math.abs(high) / 100 || 1;
+/** The range to draw, which holds every peak. */
+function heightOf({ lows, highs, fleet = [] }) {
+  const [low, high] = ends([...lows, ...highs, ...fleet]);
+  const margin = (high - low) / 20 || Math.abs(high) / 100 || 1;
   return [low - margin, high + margin];
 }
 
 function smallTrend(sensor, odd) {
   const [low, high] = heightOf(sensor);
-  const y = (value) => Math.max(-5, Math.min(105, (100 * (high - value)) / (high - low))).toFixed(1);
+  const y = (value) => ((100 * (high - value)) / (high - low)).toFixed(1);
   const x = (i) => ((100 * i) / Math.max(sensor.means.length - 1, 1)).toFixed(1);
   const through = (values) => values.flatMap((value, i) => (value === null ? [] : [`${x(i)},${y(value)}`]));
   return drawing("trend", [
@@ -72,23 +72,26 @@ function trendChart({ trends, inOrder, episodes }, sensor) {
   return [chart("trend", data, { xaxis: axis.layout, yaxis, shapes }), el("p.hint", key)];
 }
 
+function sensorButton(name, figure, picture, chosen, choose) {
+  const button = el(chosen ? "button.chosen" : "button", el("b", name), " ", el("small", figure), picture);
+  return Object.assign(keyed(button, name), { onclick: () => choose(name), ariaPressed: chosen });
+}
+
 function trendsView(asset, chosen, choose) {
   const { trends, comparison } = asset;
   if (!trends) return [];
   const sensor = trends.sensors.find(({ name }) => name === chosen) ?? trends.sensors[0];
   const buttons = trends.sensors.map((each) => {
     const odd = comparison?.sensors.some(({ name, odd }) => odd && name === each.name);
-    const title = [el("b", each.name), " ", el("small", range(ends(each.means)))];
-    const button = el(each === sensor ? "button.chosen" : "button", title, smallTrend(each, odd));
-    button.onclick = () => choose(each.name);
-    return button;
+    const figure = range(ends([...each.lows, ...each.highs]));
+    return sensorButton(each.name, figure, smallTrend(each, odd), each === sensor, choose);
   });
   const missing = trends.sensorCount - trends.sensors.length;
   return [
     el("h3", "Trends over its life"),
     el("h4", el("b", sensor.name)),
     trendChart(asset, sensor),
-    el("div.trends", buttons),
+    oneStop(el("div.trends", buttons)),
     missing && el("p.hint", `${counted(missing, "sensor")} left out, to keep the page small.`),
   ];
 }

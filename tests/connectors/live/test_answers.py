@@ -51,6 +51,8 @@ class Operator:
     def clicks(self, button, outcome):
         """The outcome is shown only once a worker has carried the answer out."""
         self.page.click(f".answers button:text-is('{button}')")
+        if "whole fleet" in button:
+            self.page.click(".confirm button:text-is('Yes, on every asset')")
         self.page.wait_for_selector(f".answers:has-text('{outcome}'):not(:has-text('waits for a worker'))")
 
 

@@ -92,6 +92,8 @@ def test_the_buttons_answer_a_change_and_undo_it_and_the_answers_outlive_the_ser
         ]:
             if button:
                 page.click(f".answers button:text-is('{button}')")
+            if stored[1]:
+                page.click(".confirm button:text-is('Yes, on every asset')")
             page.wait_for_selector(f"#row-1 .state:text-is('{state}')")
             assert [(e["verdict"], e["everywhere"]) for e in episodes(address, "pump")] == [stored]
         page.wait_for_selector(".given:has-text('waits for a worker')")
@@ -105,7 +107,7 @@ def test_a_new_alarm_is_listed_among_many_and_memory_is_kept_to_max_assets(outpu
     site.send([score(name, 300, score=9, alarm=True) for name in names], site.topics.scores)
     site.send([score(f"quiet{number}", 300) for number in range(500)], site.topics.scores)
     with served(site, max_assets=400) as address:
-        wait_for(lambda: "400 assets" in get(address, "fleet")["notes"], "assets to be left out")
+        wait_for(lambda: "left out: 400 assets" in get(address, "fleet")["notes"], "assets to be left out")
         assert get(address, "fleet")["headline"] == "300 of 400 assets have an open alarm"
         assert len(get(address, "fleet", find="A29")["rows"]) == 11
 

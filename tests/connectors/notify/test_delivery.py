@@ -9,13 +9,17 @@ from email.utils import formatdate
 import apprise
 import msgspec
 import pytest
+from stream_damex.connectors.config import Settings
 from stream_damex.connectors.kafka.messages.alarms import Alarm
 from stream_damex.connectors.notify import delivery, receivers
+from stream_damex.connectors.notify.notices import Wording
 from support.pages import alarm
 from support.receivers import Mailboxes, Picky
 from support.site import wait_for
 
 PUMPS = [f"pump{number}." for number in range(60)]
+
+WORDING = Wording.of(Settings(), "topic", 8050)
 
 
 @pytest.fixture(autouse=True)
@@ -30,7 +34,7 @@ def alarms(names):
 
 
 def sending(address, names, stop=None):
-    made = delivery.Delivery(*receivers.receivers([address]), "topic", stop or threading.Event())
+    made = delivery.Delivery(*receivers.receivers([address]), WORDING, stop or threading.Event())
     made.add(alarms(names))
     return made
 
@@ -58,7 +62,7 @@ def test_so_is_what_is_refused_for_its_size_without_a_word_of_it(scheme, caplog)
     with Picky(lambda body: 500 if len(body) > 1500 else 200) as hook:
         advance(sending(f"{scheme}://{hook.place}", PUMPS))
     text = "".join(message.get("text") or message["message"] for message in hook.taken)
-    assert {text.count(f"id-{name}") for name in PUMPS} == {1}
+    assert {text.count(f" id-{name}") for name in PUMPS} == {1}
     assert "refused" not in str(hook.taken) and not skipped(caplog)
 
 
@@ -172,7 +176,7 @@ def test_a_long_message_goes_on_from_the_piece_that_was_refused(monkeypatch):
         advance(sender, lambda: allowed.insert(0, 1) or not sender)
     pieces = [message["message"] for message in chat.taken]
     assert len(pieces) == len(set(pieces)) > 5
-    assert {"".join(pieces).count(f"id-{name}") for name in PUMPS} == {1}
+    assert {"".join(pieces).count(f" id-{name}") for name in PUMPS} == {1}
 
 
 @pytest.mark.parametrize("field", ["to=ops@x.test,", "to=ops@x.test&cc=", "to=ops@x.test&bcc="])
@@ -184,7 +188,7 @@ def test_a_recipient_that_is_refused_for_a_while_catches_up_alone(field, caplog)
         mail.refusing.clear()
         advance(sender, lambda: mail.text("late"))
         sender.close()
-    assert mail.text("ops").count("id-pump") == mail.text("late").count("id-pump") == 1
+    assert mail.text("ops").count(" id-pump") == mail.text("late").count(" id-pump") == 1
     assert "never took" not in caplog.text
 
 
@@ -195,4 +199,22 @@ def test_a_recipient_is_given_up_in_the_end_but_not_if_all_are_refused(caplog):
         assert len(sender) == 1
         mail.refusing.remove("ops")
         advance(sender, lambda: "never took an event: pump opened id-pump" in caplog.text)
-    assert mail.text("ops").count("id-pump") == 1
+    assert mail.text("ops").count(" id-pump") == 1
+
+
+@pytest.mark.parametrize(
+    ("timestamp", "when"),
+    [
+        (1_750_000_000, "Sun 15 Jun 2025, 15:06:40 UTC, "),
+        (1_750_000_000_250, "Sun 15 Jun 2025, 15:06:40 UTC, "),
+        ("2025-06-15T17:06:40+02:00", "Sun 15 Jun 2025, 15:06:40 UTC, "),
+        ("2025-06-15T17:06:40", "Sun 15 Jun 2025, 17:06:40, "),
+        (12.5, "at time 12.5, "),
+        (None, ""),
+    ],
+)
+def test_a_notice_has_a_readable_time_and_a_link_to_its_episode(timestamp, when):
+    wording = Wording.of(Settings(serve_url="https://fleet.example/damex"), "topic", 8050)
+    message = wording.message([msgspec.structs.replace(*alarms(["a b"]), timestamp=timestamp)])
+    assert message.link == "https://fleet.example/damex/#asset=a+b&episode=id-a+b"
+    assert message.body == f"a b: egt high ({when}score 7.0, episode id-a b)\n{message.link}"

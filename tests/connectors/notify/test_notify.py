@@ -7,7 +7,7 @@ import time
 import pytest
 from stream_damex.connectors.config import Settings
 from stream_damex.connectors.errors import UserError
-from stream_damex.connectors.notify import courier, delivery
+from stream_damex.connectors.notify import courier, delivery, topics
 from support.broker import free_port
 from support.faulty import RATE, faulty_fleet
 from support.pages import Receiver, alarm, running, score
@@ -25,7 +25,7 @@ def _hurried(monkeypatch):
 
 
 def notifying(site, *addresses, **settings):
-    return running(lambda stop: courier.notify_all(site.settings(notify=list(addresses), **settings), stop))
+    return running(lambda stop: topics.notify_all(site.settings(notify=list(addresses), **settings), stop))
 
 
 def test_a_dead_receiver_holds_up_nobody_loses_nothing_and_is_never_named(site, caplog):
@@ -96,7 +96,7 @@ def test_a_refused_recipient_costs_the_others_no_repeat_and_no_alarm(site, caplo
         wait_for(lambda: len(mail.refused) > 3, "some retries")
         site.send([alarm("next", 1)], site.topics.alarms)
         wait_for(lambda: "id-next" in mail.text("ops"), "the next alarm")
-    assert {mail.text("ops").count(f"id-{name}") for name in [*names, "next"]} == {1}
+    assert {mail.text("ops").count(f" id-{name}") for name in [*names, "next"]} == {1}
     assert "receiver 1 (E-Mail) has a recipient that never took an event: next opened id-next" in caplog.text
     assert "gone@" not in "".join(each.message for each in caplog.records if each.name == "stream_damex")
 
@@ -130,5 +130,5 @@ def test_silence_is_told_once_even_if_it_fell_while_the_notifier_was_down(site):
 )
 def test_a_bad_address_is_named_by_its_place(notify, message):
     with pytest.raises(UserError, match=message) as raised:
-        courier.notify_all(Settings(notify=notify), threading.Event())
+        topics.notify_all(Settings(notify=notify), threading.Event())
     assert "s3cret" not in str(raised.value)

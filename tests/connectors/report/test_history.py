@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from stream_damex.connectors.report.contents import Report
 from stream_damex.connectors.report.history import HIGHEST_EPISODES, LATEST_EPISODES, Finding, History
 from stream_damex.connectors.report.overview import headline
-from stream_damex.connectors.report.run import Run
 from stream_damex.connectors.report.trace import NUMBER, VALUE, Trace
 
 WHY = Finding("egt high")
@@ -80,12 +80,12 @@ def test_events_may_repeat_lack_their_opening_or_have_no_position():
 
 
 def test_open_comes_before_high_and_recent_before_old():
-    run, quiet = Run("test", 1e-3), [0] * 9000
-    run.history("open").add_event("opened", 1, 9000, WHY)
+    report, quiet = Report("test", 1e-3), [0] * 9000
+    report.history("open").add_event("opened", 1, 9000, WHY)
     fleet = {"none": [*quiet, 0], "old": [9, *quiet], "recent": [*quiet, 5], "high": [*quiet, 20]}
     for asset, scores in {**fleet, "open": [*quiet, 3]}.items():
-        run.add_scores([asset] * len(scores), *columns(scores))
-    assert [history.name for history in run.ranked()] == ["open", "high", "recent", "old", "none"]
+        report.add_scores([asset] * len(scores), *columns(scores))
+    assert [history.name for history in report.ranked()] == ["open", "high", "recent", "old", "none"]
 
 
 @pytest.mark.parametrize(
@@ -93,29 +93,29 @@ def test_open_comes_before_high_and_recent_before_old():
     [([2, 3.5], 3, 3), ([3.9, 4.2], 4, 4), ([2.5, 2.55], 2.52, 2.55), ([3.5], 9, 4)],
 )
 def test_the_threshold_drawn_agrees_with_the_flags(scores, used, drawn):
-    run = Run("test", 1e-3)
-    run.add_scores(["a"] * len(scores), *columns(scores, threshold=used))
-    run.end_scores(None)
-    assert run.threshold == drawn
-    assert bool(run.all_notes()) == (drawn != 3)
+    report = Report("test", 1e-3)
+    report.add_scores(["a"] * len(scores), *columns(scores, threshold=used))
+    report.end_scores(None)
+    assert report.threshold == drawn
+    assert bool(report.all_notes()) == (drawn != 3)
 
 
 def test_a_change_asks_for_attention_until_it_passes_or_is_answered():
-    run = Run("test", 1e-3)
-    history = run.history("a")
+    report = Report("test", 1e-3)
+    history = report.history("a")
     history.add_event("opened", 1, 10, WHY)
     history.add_event("new_normal", 1, 20, WHY)
-    run.add_scores(["loud"], *columns([99]))
+    report.add_scores(["loud"], *columns([99]))
     history.add_scores(*columns([0] * 10 + [4] * 10))
     history.add_scores(*columns([0] * 9000, 20, attention=True))
-    assert headline(run) == "1 of 2 assets has changed and not come back"
-    assert run.ranked()[0] is history
+    assert headline(report) == "1 of 2 assets has changed and not come back"
+    assert report.ranked()[0] is history
 
     for verdict, state in ("normal", "closed"), ("fault", "fault"), (None, "changed"):
         history.episodes[0].verdict = verdict
-        assert run.state(history) == state
+        assert report.state(history) == state
     history.add_scores(*columns([0], 9020))
-    assert headline(run) == "No alarm is open; 2 of 2 assets had one earlier"
+    assert headline(report) == "No alarm is open; 2 of 2 assets had one earlier"
 
 
 def test_an_episode_is_shown_when_the_offsets_have_started_again():
@@ -126,11 +126,11 @@ def test_an_episode_is_shown_when_the_offsets_have_started_again():
 
 
 def test_scores_that_ask_for_attention_are_believed_when_their_episode_is_gone():
-    run = Run("a topic", 1e-3)
-    run.add_scores(["a"] * 5, *columns([0] * 5, attention=True))
-    assert headline(run) == "a has changed and not come back"
-    run.add_scores(["a"] * 5, *columns([0] * 5, start=5))
-    assert headline(run) == "No alarms on a"
+    report = Report("a topic", 1e-3)
+    report.add_scores(["a"] * 5, *columns([0] * 5, attention=True))
+    assert headline(report) == "a has changed and not come back"
+    report.add_scores(["a"] * 5, *columns([0] * 5, start=5))
+    assert headline(report) == "No alarms on a"
 
 
 def test_a_change_asks_again_when_its_answer_is_undone():

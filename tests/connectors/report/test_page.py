@@ -1,11 +1,13 @@
 """The page in headless Chromium. `opened` also fails on any script error or request."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from stream_damex.connectors.cli import app
 from support.browser import choose, chromium, opened
 from support.faulty import RATE, RECORDS, SPIKE, faulty_fleet, save
 from support.telemetry import Telemetry
+from support.watched import SENSORS, flight
 from typer.testing import CliRunner
 
 
@@ -166,3 +168,21 @@ def test_a_sensor_that_dies_turns_noisy_or_wears_is_told_in_words_and_drawn(brow
             assert "NaN" not in page.inner_text("main")
     assert told["dead"].startswith("cht1 has stopped reporting; usually")
     assert all(text.startswith("cht1") for text in told.values())
+
+
+def test_runs_show_a_cylinder_that_gains_each_flight_and_trends_keep_their_peaks(browser, report):
+    flights = pd.concat([flight(day, spike=900 * (day == 1), cht2=8 * day) for day in range(4)])
+    fleet = Telemetry(["N1"] * len(flights), SENSORS, flights[SENSORS].to_numpy())
+    with opened(browser, report(fleet, timestamp=flights.time)) as page:
+        assert page.inner_text(".runs-card .sentence").startswith("In the latest run, cht2 reads 24 above")
+        assert plotted(page, "by-run", "box.data[0].y") == pytest.approx([0, 8, 16, 24], abs=0.5)
+        page.click(".runs tr:has-text('2025-06-16 15:06'):has-text('cht1')")
+        assert page.inner_text(".episode-card .sentence").startswith("cht1")
+
+        page.focus(".trends-card button:has-text('cht1')")
+        page.keyboard.press("Enter")
+        assert plotted(page, "trend", "box.layout.yaxis.range[1]") > flights.cht1.max()
+        page.keyboard.press("End")
+        page.keyboard.press("Enter")
+        assert page.inner_text(".trends-card h4") == page.inner_text("button:focus b") == "oil"
+        assert "rarer" not in page.inner_text("main")

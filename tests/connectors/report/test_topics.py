@@ -1,12 +1,14 @@
 """Reports from real Kafka, beside those from the same records in a file."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from confluent_kafka import TopicPartition
 from stream_damex.connectors.cli import app
 from stream_damex.connectors.errors import UserError
 from support.browser import contents
 from support.faulty import RATE, faulty_fleet, save
+from support.watched import as_bytes, flight, land
 from typer.testing import CliRunner
 
 
@@ -55,3 +57,15 @@ def test_what_the_cluster_lacks_is_left_out_and_named(site, tmp_path):
     assert "profiles are left out, because group is not set" in said
     episode = found["spiked"]["episodes"][0]
     assert (episode["blames"][0]["name"], episode["traces"], found["spiked"]["profiles"]) == ("egt", [], [])
+
+
+def test_the_topics_give_the_same_runs_as_the_file(site, tmp_path):
+    flights = pd.concat([flight(day, spike=200 * (day == 1), cht2=8 * day) for day in range(4)])
+    site.run([("N1", row) for row in as_bytes(flights, "jsonl").splitlines()], model={"alarm_rate": RATE})
+    found = []
+    for source in [str(land(tmp_path / "N1.csv", flights))], site.flags:
+        found.append(report(tmp_path, *source, f"--alarm-rate={RATE}")[0]["N1"]["runs"])
+        for run in found[-1]["rows"]:
+            run["episode"] = bool(run["episode"])
+    assert found[0] == found[1]
+    assert (found[1]["count"], found[1]["sensors"][0]["name"]) == (4, "cht2")

@@ -1,25 +1,34 @@
-"""Keeping a `Run` up to date with the topics."""
+"""Keeping a `Report` up to date with the topics."""
 
 from __future__ import annotations
 
 import asyncio
-import copy
 import math
+import threading
 import time
 from collections import defaultdict
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Iterable, Iterator
 from contextlib import ExitStack, closing
+from functools import partial
 from typing import TypeVar
 
 from confluent_kafka import Message
 
+from stream_damex import Fleet
+
 from ..kafka.cluster import Cluster
 from ..kafka.cluster.tail import Tail
+from ..kafka.commands.verdict import send_verdict
+from ..kafka.messages.control import Verdict
+from ..kafka.restoring.stored import read_fleet
 from ..payloads import RegistryUnavailable
+from ..records import Records
+from ..report import overview
+from ..report.contents import rows_by_asset
+from ..report.history import History
 from ..report.intake import InputReader, Intake
-from ..report.peers import compare
-from ..report.run import rows_by_asset
 from ..wording import counted
+from .source import Reader, Source
 
 _Item = TypeVar("_Item")
 
@@ -30,17 +39,16 @@ _BATCH = 30_000
 # Once caught up, a task rests this many times as long as it worked. Charts can wait, and alarms cannot.
 _REST = 6
 _LEAST_REST_SECONDS = 0.3
-_COMPARE_REST, _COMPARE_SECONDS = 30, 3
 _TURN_SECONDS = 0.005
 _BEHIND_SECONDS = 30
 
 
-class Watch:
+class TopicSource(Source):
     """Each topic has a task of its own, so that no backlog of scores or readings holds up an alarm."""
 
     def __init__(self, cluster: Cluster) -> None:
-        self.intake = Intake(cluster.settings)
-        self.run = self.intake.run
+        super().__init__(Intake.of_topics(cluster.settings))
+        self._cluster = cluster
         self._settings, topics = cluster.settings, cluster.topics
         self._tails = self._alarms, self._verdicts, self._scores, self._input = tuple(
             Tail(cluster.clients.reader(), topic)
@@ -51,12 +59,10 @@ class Watch:
         self._registry_trouble: str | None = None
         self._forgotten = 0
 
-    async def follow(self) -> None:
-        """Until it is cancelled."""
+    async def read(self) -> None:
         async with asyncio.TaskGroup() as tasks:
             for follow in self._follow_alarms, self._follow_verdicts, self._follow_scores, self._follow_input:
                 tasks.create_task(follow())
-            tasks.create_task(self._compare())
 
     def close(self) -> None:
         with ExitStack() as stack:
@@ -67,14 +73,18 @@ class Watch:
     def trouble(self) -> str | None:
         return next((tail.trouble for tail in self._tails if tail.trouble), self._registry_trouble)
 
-    @property
-    def knows_alarms(self) -> bool:
-        """Whether the alarms topic has been read to its end, so that no news is good news."""
-        return self._alarms_read > -math.inf
+    def heard(self, asset: History) -> str:
+        knows_scores = self._scores.reached > time.time() - _BEHIND_SECONDS
+        return overview.last_heard(asset, time.time()) if knows_scores else ""
 
-    @property
-    def knows_scores(self) -> bool:
-        return self._scores.reached > time.time() - _BEHIND_SECONDS
+    def fleet(self, partition: int, key: str) -> Fleet:
+        return read_fleet(self._settings, only=(partition, key))
+
+    def reader(self) -> Reader:
+        return partial(self._records, InputReader(self._settings))
+
+    def send_verdict(self, verdict: Verdict) -> int:
+        return send_verdict(self._cluster, verdict.alarm, verdict.verdict, verdict.everywhere)
 
     def notes(self) -> list[str]:
         notes = self.intake.notes()
@@ -95,7 +105,7 @@ class Watch:
             messages = await asyncio.to_thread(self._alarms.poll, _ALARM_BATCH, _POLL_SECONDS)
             self.intake.add_alarms(messages)
             if len(messages) < _ALARM_BATCH and (self.knows_alarms or self._alarms.reached == math.inf):
-                self._alarms_read = began
+                self._alarms_read, self.knows_alarms = began, True
 
     async def _follow_verdicts(self) -> None:
         while True:
@@ -113,7 +123,7 @@ class Watch:
             worked = time.thread_time()
             assets, columns = self.intake.scores(messages)
             async for asset, rows in _in_turns(rows_by_asset(assets)):
-                self.run.add_scores([asset] * len(rows), *(column[rows] for column in columns))
+                self.report.add_scores([asset] * len(rows), *(column[rows] for column in columns))
             self._forget_some()
             if len(messages) < _BATCH:
                 await _rest(worked)
@@ -146,28 +156,23 @@ class Watch:
                     self.intake.knows(asset, partition)
                     or len(self.intake.sources) < self._settings.max_assets
                 ):
-                    self.run.add_trend(self.intake.name(asset, partition), records, rows)
+                    self.report.add_trend(self.intake.name(asset, partition), records, rows)
 
-    async def _compare(self) -> None:
-        compared = 0
-        while True:
-            began = time.monotonic()
-            if compared != (compared := sum(trend.records for trend in self.run.trends.values())):
-                # A trend replaces its arrays and never changes them, so a shallow copy holds still.
-                trends = {name: copy.copy(trend) for name, trend in self.run.trends.items()}
-                standings = await asyncio.to_thread(compare, trends)
-                self.run.standings = {
-                    name: standing
-                    for name, standing in standings.items()
-                    if name in self.run.trends and self.run.trends[name].records >= trends[name].records
-                }
-            await asyncio.sleep(max(_COMPARE_SECONDS, _COMPARE_REST * (time.monotonic() - began)))
+    def _records(
+        self, reader: InputReader, asset: str, partition: int, start: int, end: int, cancel: threading.Event
+    ) -> Iterator[Records]:
+        cluster, topic = self._cluster, self._cluster.topics.input
+        with cluster.errors("read the episode's records"):
+            oldest, newest = cluster.span(topic, partition)
+            for batch in cluster.read(topic, partition, max(start, oldest), min(end, newest), cancel):
+                for records in reader.records(batch):
+                    yield records.take([row for row, name in enumerate(records.assets) if name == asset])
 
     def _forget_some(self) -> None:
         if (excess := len(self.intake.sources) - self._settings.max_assets) > 0:
 
             def worth(name: str) -> tuple[bool, float]:
-                asset = self.run.assets.get(name)
+                asset = self.report.assets.get(name)
                 if asset is None:
                     return False, -math.inf
                 heard = 0 if math.isnan(asset.heard) else asset.heard

@@ -1,4 +1,4 @@
-"""A scored run, gathered in two passes: its events and scores, and then its readings."""
+"""What the page shows of a fleet, gathered in two passes: its events and scores, and then its readings."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ def finding_of(explanation: Explanation) -> Finding:
     return Finding(str(explanation), explanation.sensors, explanation.score)
 
 
-class Run:
+class Report:
     def __init__(self, source: str, alarm_rate: float) -> None:
         self.source = source
         self.assets: dict[str, History] = {}
@@ -173,7 +173,7 @@ class Run:
         if self.threshold == self._given_threshold:
             return list(self.notes)
         if self._highest_unflagged >= self._lowest_flagged:
-            return [*self.notes, "The alarm rate changed during the run. The threshold drawn is its lowest."]
+            return [*self.notes, "The alarm rate changed along the way. The threshold drawn is its lowest."]
         return [*self.notes, "The threshold is inferred from which records were flagged."]
 
 
