@@ -66,6 +66,10 @@ class Metrics:
         self.partitions = Gauge("partitions", "Partitions being scored.", **ours)
         self.assets = Gauge("assets", "Assets in memory; a group counts as one.", **ours)
         self.lag = Gauge("lag", "Input messages not yet committed, in its partitions.", **ours)
+        self.waiting_since: float | None = None
+        """When the oldest of those came. The gauge goes on rising from it, even if the main loop is stuck."""
+        seconds = Gauge("lag_seconds", "How long the oldest message not yet committed has waited.", **ours)
+        seconds.set_function(lambda: max(time.time() - since, 0) if (since := self.waiting_since) else 0)
         self.stalled_seconds = 0.0
         """For how long there has been input, and no commit of it."""
         self.report(not_ready="starting")

@@ -10,6 +10,7 @@ never lands in the middle of a batch, and nothing depends on how pausing and see
 
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Container
 from contextlib import ExitStack, closing
 
@@ -26,6 +27,7 @@ from ..partition.outbox import Outbox
 from .background import Background
 from .commit import AtLeastOnce, CommitFailed, ExactlyOnce
 from .intake import Intake
+from .lag import Lag
 from .reporting import Reporter
 from .task import RECEIVING, Task
 from .watchdog import Watchdog
@@ -70,6 +72,7 @@ class _Worker:
         self._reporter = Reporter(metrics)
         self._watchdog = Watchdog()
         self._tasks: dict[int, Task] = {}
+        self._lags: defaultdict[int, Lag] = defaultdict(Lag)
         self._uncommitted: dict[int, Outbox] = {}
         """Sealed outboxes. If their commit fails, nothing more is scored until they are through."""
         self._failed = False
@@ -188,6 +191,8 @@ class _Worker:
         messages, ends, errors = self._intake.read(self._room_to_read(), _BATCH_SECONDS)
         for partition, task in running.items():
             task.unscored, task.end = messages.get(partition, []), ends.get(partition, 0)
+            if task.unscored:
+                self._lags[partition].read(task.unscored[0])
         for task in self._tasks.values():
             self._advance(task)
         for number, error in errors.items():
@@ -262,13 +267,17 @@ class _Worker:
         """Renew the clients if input is waiting in vain. Returns the lag."""
         background, restoring = self._background, self._background.restoring
         background.assigned = frozenset([*self._tasks, *restoring])
-        lag, behind = 0, {}
+        lag, behind, waits = 0, {}, []
+        for partition in self._lags.keys() - background.assigned:
+            del self._lags[partition]
         for partition in background.assigned:
             committed, end = background.spans.get(partition, (0, 0))
             if task := self._tasks.get(partition):
                 committed = task.committed
             # The reader's end is more recent, but takes in a source's open transaction, which is no stall.
-            lag += max(end, self._intake.end(partition), committed) - committed
+            latest = max(end, self._intake.end(partition))
+            lag += max(latest - committed, 0)
+            waits.append(self._lags[partition].waiting_since(committed, latest, time.time()))
             if end > committed:
                 behind[partition] = committed
         getting_on = background.getting_on
@@ -281,6 +290,7 @@ class _Worker:
                 background.cancel(partition)
                 background.restore(partition)
         self._reporter.metrics.stalled_seconds = self._watchdog.seconds
+        self._reporter.metrics.waiting_since = min(filter(None, waits), default=None)
         return lag
 
     def _assets(self) -> int:
