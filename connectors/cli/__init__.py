@@ -1,6 +1,8 @@
 """The `stream-damex` command. Each subcommand is a module that imports what it needs when it runs."""
 
 import sys
+from collections.abc import Callable
+from typing import Annotated
 
 import typer
 from typer.core import TyperArgument, TyperOption
@@ -30,24 +32,33 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-app.command()(demo)
-app.command()(check)
-app.command()(score)
-app.command()(fit)
-app.command()(evaluate)
-app.command()(report)
-app.command()(inspect)
-app.command()(watch)
-app.command()(run)
-app.command()(serve)
-app.command()(notify)
-app.command()(replay)
-app.command()(verdict)
-app.command()(reset)
-app.command()(recover)
-app.command()(resend)
-app.command()(export)
-app.command("import")(import_)
+_GROUPS: dict[str, list[Callable[..., None]]] = {
+    "Getting started": [demo, check],
+    "Working with files": [fit, score, report, watch, evaluate, inspect],
+    "Running on Kafka": [run, serve, notify, replay],
+    "Operating the workers": [verdict, reset, resend, recover, export, import_],
+}
+for _group, _commands in _GROUPS.items():
+    for _command in _commands:
+        app.command(_command.__name__.rstrip("_"), rich_help_panel=_group)(_command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"stream-damex {version('stream-damex')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit."),
+    ] = False,
+) -> None:
+    pass
 
 
 def _hide_python_types() -> None:
