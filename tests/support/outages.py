@@ -153,6 +153,22 @@ def resend_killed() -> str:
     return f"live scoring went on after {', '.join(f'{seconds:.0f}' for seconds in times)} s"
 
 
+def late_records() -> str:
+    """A trickle that comes 13 hours after its Kafka timestamps, under a day's retention, to full windows."""
+    learned, late = 24_000, 150
+    telemetry = Telemetry.simulate(learned + late, sensors=20)
+    with running_broker() as broker, temporary_site(broker.address) as site:
+        site.configure(site.topics.input, {"retention.ms": str(24 * 3_600_000)})
+        site.run(telemetry.messages(0, learned))
+        with site.worker() as metrics:
+            for message in telemetry.messages(learned):
+                site.send([message], timestamp=int((time.time() - 13 * 3600) * 1000))
+                site.drain()
+            read, written = (metric(metrics, f"{kind}_bytes_total") / 1000 for kind in ("input", "state"))
+        _check(site, telemetry)
+    return f"{written:,.0f} kB of state for {read:,.0f} kB of input, in {late} commits"
+
+
 OUTAGES: dict[str, Callable[[], str]] = {
     "broker": lambda: lose_a_broker(busy=False),
     "broker-busy": lambda: lose_a_broker(busy=True),
@@ -162,6 +178,7 @@ OUTAGES: dict[str, Callable[[], str]] = {
     "quota-250k": lambda: backlog_under_a_quota(250_000),
     "offsets": quiet_past_the_offsets_retention,
     "resend": resend_killed,
+    "late": late_records,
     "large-windows": lambda: import_and_restore(records=6000, regimes=1),
     "large-regimes": lambda: import_and_restore(records=800, regimes=8),
 }
