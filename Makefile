@@ -1,10 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PIP_INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check
 COMPILED := $(shell find stream_damex/model connectors/payloads -name '*.p*x*' -o -name '*.h')
 COMPILED += $(wildcard $(patsubst %.pxd,%.py,$(filter %.pxd,$(COMPILED))))
 
-.PHONY: demo test test-connected test-offline lint benchmark-tools sanitize
+.PHONY: demo test test-connected test-offline test-image lint benchmark-tools sanitize
 
 demo: $(VENV)/.installed
 	$(BIN)/stream-damex demo
@@ -22,6 +23,11 @@ test-connected:
 
 test-offline:
 	nice $(BIN)/pytest --quiet $(OFFLINE)
+
+# The tests of configs/, after the Dockerfile's install steps in full. `make test` compiles and fetches nothing there.
+test-image: $(VENV)/.installed-test
+	tests/system-packages.sh
+	WHOLE_IMAGE=1 $(BIN)/pytest tests/configs
 
 lint: $(VENV)/.installed-test
 	$(BIN)/ruff check
@@ -44,12 +50,37 @@ sanitize: $(VENV)/.installed-test
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Needs Python 3.11 or later: make PYTHON=...")'
-	$(PYTHON) -m venv $(VENV)
+	@echo "Creating a virtual environment in $(VENV)"
+	@$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.installed: pyproject.toml setup.py $(COMPILED) | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
-	touch $@
+# Lists what the project needs, with any extras that are named. `pip install '.[test]'` would compile it again.
+define REQUIREMENTS
+import re, sys, tomllib
+with open("pyproject.toml", "rb") as file:
+    project = tomllib.load(file)["project"]
+print(*project["dependencies"], sep="\n")
+extras = sys.argv[1:]
+for extra in extras:
+    for requirement in project["optional-dependencies"][extra]:
+        if own := re.fullmatch(r"stream-damex\[(.*)\]", requirement):
+            extras += own[1].split(",")
+        else:
+            print(requirement)
+endef
+export REQUIREMENTS
+install-requirements = $(BIN)/python -c "$$REQUIREMENTS" $(1) > $@.txt && $(PIP_INSTALL) --requirement $@.txt
 
-$(VENV)/.installed-%: pyproject.toml setup.py $(COMPILED) | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[$*]'
-	touch $@ $(VENV)/.installed
+$(VENV)/.requirements: pyproject.toml | $(BIN)/pip
+	@echo "Installing NumPy, River and the other dependencies, which takes about a minute the first time"
+	@$(call install-requirements)
+	@touch $@
+
+$(VENV)/.installed: $(VENV)/.requirements setup.py $(COMPILED)
+	@echo "Compiling and installing stream-damex, which takes a minute or two"
+	@$(PIP_INSTALL) --no-deps --editable .
+	@touch $@
+
+$(VENV)/.installed-%: pyproject.toml | $(VENV)/.installed
+	@echo "Installing the packages of the extra '$*'"
+	@$(call install-requirements,$*)
+	@touch $@

@@ -1,7 +1,10 @@
 """What pyproject.toml cannot say: where the packages are, and the optional compiled parts."""
 
 import os
+import shlex
+import shutil
 import sys
+import sysconfig
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -37,16 +40,24 @@ SCANNER = Extension(
     "stream_damex.connectors.payloads.scanner", ["connectors/payloads/scanner.pyx"], extra_compile_args=FLAGS
 )
 
-# Cython does not follow relative cimports, and would keep C that was made for other declarations.
-NEWEST = max(path.stat().st_mtime for path in DECLARED)
-STALE = any(path.stat().st_mtime < NEWEST for path in Path("build/stream_damex/model").rglob("*.c"))
 
-compiled = [
-    *cythonize(MODEL, build_dir="build", compiler_directives=DIRECTIVES, force=STALE),
-    *cythonize([SCANNER], build_dir="build"),
-]
-for extension in compiled:
-    extension.optional = True  # Without a C compiler the install goes on, and Python does their work.
+def compiled() -> list[Extension]:
+    """None without a C compiler: the install goes on, and Python does their work."""
+    compiler = os.environ.get("CC") or sysconfig.get_config_var("CC")
+    if compiler and not shutil.which(shlex.split(compiler)[0]):
+        print(f"There is no C compiler ({compiler}), so stream-damex will be much slower.", file=sys.stderr)
+        return []
+    # Cython does not follow relative cimports, and would keep C that was made for other declarations.
+    newest = max(path.stat().st_mtime for path in DECLARED)
+    stale = any(path.stat().st_mtime < newest for path in Path("build/stream_damex/model").rglob("*.c"))
+    extensions = [
+        *cythonize(MODEL, build_dir="build", compiler_directives=DIRECTIVES, force=stale),
+        *cythonize([SCANNER], build_dir="build"),
+    ]
+    for extension in extensions:
+        extension.optional = True  # A compiler can be there and fail, as it does without Python's headers.
+    return extensions
+
 
 setup(
     # connectors/ is installed inside stream_damex, so that it claims no top-level name.
@@ -55,7 +66,7 @@ setup(
         *find_packages(include=["stream_damex*"]),
         *(f"stream_damex.{name}" for name in find_packages(include=["connectors*"])),
     ],
-    ext_modules=compiled,
+    ext_modules=compiled(),
     options={"build_ext": {"parallel": os.cpu_count()}},
     package_data={"": ["py.typed", "*.pyi", "*.pyx", "*.pxd", "*.h", "*.html", "*.css", "*.js"]},
 )

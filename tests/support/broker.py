@@ -13,15 +13,16 @@ import tempfile
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 
 from confluent_kafka import KafkaException
 from confluent_kafka.admin import AdminClient
 
 KAFKA_VERSION = "4.1.2"
-_JARS = Path(__file__).parents[2] / ".cache" / f"kafka-{KAFKA_VERSION}"
+_JARS = Path(__file__).parents[2] / ".cache" / f"kafka-and-tools-{KAFKA_VERSION}"
 _START_SECONDS = 120
+_BRIEF = "-XX:TieredStopAtLevel=1"
 
 _ONE_NODE = {
     "process.roles": "broker,controller",
@@ -97,9 +98,8 @@ class Broker:
 
     def limit_producers(self, client_id: str, bytes_a_second: int) -> None:
         """librdkafka cannot set a quota, so this takes Kafka's own tool, and Java."""
-        tool = [_tool("java"), "-cp", f"{_jars()}/*", "kafka.admin.ConfigCommand"]
         quota = ["--add-config", f"producer_byte_rate={bytes_a_second}", "--client", client_id]
-        _run([*tool, "--bootstrap-server", self.address, "--alter", *quota])
+        kafka_tool("kafka.admin.ConfigCommand", "--bootstrap-server", self.address, "--alter", *quota)
 
     def _answers(self) -> bool:
         try:
@@ -119,14 +119,29 @@ def running_broker(
     """A `brief` one does without Java's optimising compiler, which would take too long to pay."""
     ports = {name: free_port() for name in ("PLAINTEXT", "CONTROLLER", *["GUARDED"] * guarded)}
     properties = {**_properties(ports, [ports]), **(_GUARDED if guarded else {}), **(settings or {})}
-    java = [f"-Xmx{heap}", *["-XX:TieredStopAtLevel=1"] * brief]
-    node = (_Container if _docker_runs() else _Process)(properties, ports, java)
+    java = [f"-Xmx{heap}", *[_BRIEF] * brief]
+    with _running((_Container if _docker_runs() else _Process)(properties, ports, java), ports) as broker:
+        yield broker
+
+
+def running_node(properties: dict[str, object], port: int) -> AbstractContextManager[Broker]:
+    """From the artifact, with no other properties than these and a temporary folder for its data."""
+    ports = {"PLAINTEXT": port}
+    return _running(_Process(properties, ports, ["-Xmx512m", _BRIEF]), ports)
+
+
+@contextmanager
+def _running(node: "_Container | _Process", ports: dict[str, int]) -> Iterator[Broker]:
     try:
         broker = Broker(node, ports)
         broker.start()
         yield broker
     finally:
         node.remove()
+
+
+def kafka_tool(main_class: str, *arguments: str) -> None:
+    _run([_tool("java"), _BRIEF, "-cp", f"{_jars()}/*", main_class, *arguments])
 
 
 @contextmanager
@@ -223,7 +238,7 @@ class _Process:
         self._java.append("-Dorg.slf4j.simpleLogger.defaultLogLevel=warn")
         self._folder = Path(tempfile.mkdtemp(prefix="stream-damex-kafka-"))
         self._config = self._folder / "server.properties"
-        properties = {**properties, "listeners": _listeners(ports), "log.dirs": self._folder / "data"}
+        properties = {"listeners": _listeners(ports), **properties, "log.dirs": self._folder / "data"}
         self._config.write_text("".join(f"{name}={value}\n" for name, value in properties.items()))
         self._process = None
 
