@@ -6,11 +6,8 @@ They leap at every new route, turn, radio call or page, and would lead the alarm
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
-from dataclasses import replace
 from functools import lru_cache
 
-from ..records import Records
 from .columns import matches, words
 from .input_config import InputConfig
 
@@ -88,11 +85,3 @@ def is_asked_for(name: str, config: InputConfig) -> bool:
 
 def why_left_out(name: str, config: InputConfig) -> str | None:
     return why if (why := kind_of(name)) and not is_asked_for(name, config) else None
-
-
-def without_incidentals(records: Records, config: InputConfig, known: Collection[object]) -> Records:
-    """For messages, whose decoder cannot know the stored models. `known` has those models' sensors."""
-    kept = [n for n, name in enumerate(records.sensors) if not why_left_out(name, config) or name in known]
-    if len(kept) == len(records.sensors) or not kept:
-        return records
-    return replace(records, sensors=[records.sensors[n] for n in kept], values=records.values[:, kept])

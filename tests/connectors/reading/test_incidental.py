@@ -1,7 +1,6 @@
 import pytest
 from stream_damex.connectors.reading import incidental
 from stream_damex.connectors.reading.input_config import InputConfig
-from support.inputs import decode, readings
 
 NAMES = {
     incidental.POSITION: "Latitude (deg)|lon|GPS.Lng|gps_lat|GPS Longitude(°)|position_long|lat_e7|Easting",
@@ -19,6 +18,7 @@ def test_a_name_tells_what_is_incidental(name, kind):
 
 
 def test_it_stays_if_it_is_named_or_a_model_has_it():
-    records = decode({"lat": 1, "lon": 2, "COM1": 3, "egt": 4}).records
-    kept = incidental.without_incidentals(records, InputConfig(sensors=("*", "COM?")), {"lon"})
-    assert readings(kept) == [{"lon": 2, "COM1": 3, "egt": 4}]
+    config = InputConfig(sensors=("*", "COM?")).knowing({"lon"})
+    assert [name for name in ("lat", "lon", "COM1", "egt") if incidental.why_left_out(name, config)] == [
+        "lat"
+    ]
