@@ -155,4 +155,5 @@ class Sample(Decoder):
                 f"partitions were added: {listing(moved, 10)}",
             )
         if not spread:
-            yield Remark("ok", f"partitions: each of {counted(len(self._spans), noun)} is in only one")
+            seen = counted(len(self._spans), noun)
+            yield Remark("ok", f"partitions: no {noun} is in more than one, of {seen} in the sample")

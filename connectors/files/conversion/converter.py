@@ -172,7 +172,11 @@ class Converter:
             bad = bad_codes(column, Counter([good, *names]), is_sure=True)
             if len(rows := np.flatnonzero(np.array([name in bad for name in names])[codes])):
                 values[np.ix_(np.flatnonzero(np.isin(self._sensors, sensors)), rows)] = np.nan
-                outcome = "taken as missing" if sensors else "kept, as it may judge something else"
+                outcome = (
+                    "taken as missing unless it is excluded"
+                    if sensors
+                    else "kept, as it may judge something else"
+                )
                 self._count("row", f"with a bad code in {column}, whose readings are {outcome}", rows)
 
     def _admit_new_columns(self, names: list[str]) -> None:

@@ -42,8 +42,8 @@ _FOREIGN = {
 }
 # A sentence from any talker, wherever it stands in its line.
 _NMEA = re.compile(rb"(?m)[$!][A-Z][A-Z0-9]{3,7},[^\n$!]*\*[0-9A-Fa-f]{2}\W*$")
-# In a sheet of one column: two lines in a row, each with a number after a delimiter.
-_LINES_OF_CSV = re.compile(rb'[,;|][ "-]*\d.*\n.*[,;|][ "-]*\d')
+# In a sheet of one column: two lines in a row, each with a number after a delimiter, or two after spaces.
+_LINES_OF_CSV = re.compile(rb'[,;|][ "-]*\d.*\n.*[,;|][ "-]*\d|(( +-?[\d.]{1,20}){2}\n.*){2}')
 _CONTROL_CODES = bytes([*range(1, 9), *range(14, 26), *range(28, 32)])
 # Random bytes have 9% of these, so text with a damaged sector or two stays below this share.
 _BINARY_SHARE = 0.02
@@ -71,7 +71,7 @@ def open_table(
         if file.sheet:
             config = msgspec.structs.replace(config, encoding=None)
         source = stack.enter_context(Source(file.origin, config, notes))
-        if file.sheet and (b"\t" in source.head or not _LINES_OF_CSV.search(source.head)):
+        if file.sheet and (b"\t" in source.head or not _LINES_OF_CSV.search(source.head[:10_000])):
             config = msgspec.structs.replace(config, delimiter="tab")
         table = _table(source, config, notes, stack)
         if not any(table.sample.values()):

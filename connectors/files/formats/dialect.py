@@ -18,6 +18,7 @@ from .table import COLUMNS_PER_SENSOR, unique
 _DELIMITER_NAMES = {"tab": "\t", "space": SPACES}
 _SNIFFED_LINES = 400
 _SNIFFED_CHARACTERS = 300_000
+_TOP_LINES = 30
 _FEWEST_ALIKE = 5
 _SUMMARY = re.compile(r"(sub|grand )?(totals?|sum|average|avg|mean|min(imum)?|max(imum)?)\W*", re.IGNORECASE)
 _RULE = re.compile(r"[-=_*]{3,}|")
@@ -173,7 +174,7 @@ def _delimiter(lines: list[str]) -> str:
     """The one that leaves the fewest characters outside numbers and times."""
     lines = [line[:2000] for line in lines if not is_comment(line, ",")]
     names = next((line for line in reversed(lines) if kind(line) is Kind.TEXT), "".join(lines[:1]))
-    lines = lines[:1] + lines[max(1, len(lines) // 2) :][-30:] or [""]
+    top, lines = lines[:_TOP_LINES], lines[:1] + lines[max(1, len(lines) // 2) :][-30:] or [""]
 
     def leftover(delimiter: str, lines: list[str]) -> int:
         cells = (cell for line in lines for cell in split(line, delimiter))
@@ -185,8 +186,10 @@ def _delimiter(lines: list[str]) -> str:
     rows = [line for line in lines[1:] or lines if any(kind(cell) in VALUES for cell in split(line, SPACES))]
     if 2 * len(rows) < len(lines) - 1:
         return best
-    is_header = best in lines[0] and not any(map(str.isdigit, lines[0]))
-    if is_header and all(line.count(best) == lines[0].count(best) for line in rows):
+    # A line of names with as many cells as every row settles it, whatever spaces their cells have in them.
+    counts = {line.count(best) for line in rows}
+    headers = (line for line in top if {line.count(best)} == counts != {0})
+    if any(not any(kind(part) in VALUES for part in line.replace(best, " ").split()) for line in headers):
         return best
     if sum(best in line.strip() for line in rows) <= len(rows) / 2:
         return SPACES if leftover(SPACES, rows) < leftover(best, rows) or _spaced(lines) else best

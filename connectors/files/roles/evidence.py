@@ -29,7 +29,7 @@ _CLOCK_WORD = re.compile(r"(run)?time|ticks?|elapsed|sec(ond)?s?|clock|ts")
 _DURATION = re.compile(r"(?!.*(amp|watt|kw)).*\b(h(ou)?rs|hobbs|days|min(ute)?s|run|since)\b")
 _COUNTED = re.compile(
     r"(\w+ )?(cyc|cycles?|step|loop|lap|rec|segment) (count|counter|index|idx)|(half |total )?(cyc|cycles?)"
-    r"|step|loop|lap|segment"
+    r"|step|loop|lap|segment|(loop )?iter(ation)?"
 )
 _NUMBERED = re.compile(r"(.* )?(no|nr|num|number|sn|batch|lot|session|mmsi|iccid|imsi)")
 _CODE_WORD = re.compile(r"status|state|flags?|code|word|mask|bits|hex|crc|checksum|addr(ess)?|error|fault")

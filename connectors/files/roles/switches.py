@@ -19,7 +19,7 @@ from .profile import Profile
 
 _NAME = re.compile(r"(.*) \(0=(.*)\)")
 # As UP, (open), 1:On or <10 PSI, but no number with a unit.
-_WORD = re.compile(r"(\d ?[:=] ?|[<>] ?\d+ ?|[(\[*<])?[^\W\d][^,;]{0,31}")
+_WORD = re.compile(r"(\d ?[:=] ?|\d - |[<>] ?\d+ ?|[(\[*<])?[^\W\d][^,;]{0,31}")
 _ALL_IS_WELL = re.compile(r"norm(al)?|ok(ay)?|inactive|clear|healthy|safe|not?[ _-]\D+")
 # Beside one word these mean its absence, and not the absence of a reading.
 _BLANKS = frozenset(("-", "--", "---", ".", "none"))

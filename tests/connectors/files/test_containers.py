@@ -70,7 +70,14 @@ def test_a_sheet_is_read_as_its_export_would_be(data):
     assert "the header is line 4" in notes
 
 
-@pytest.mark.parametrize("lines", [['time,"x"', "1,2.5", "2,3.5"], ["Log", "time;x", "1;2,5", "2;3,5"]])
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ['time,"x"', "1,2.5", "2,3.5"],
+        ["Log", "time;x", "1;2,5", "2;3,5"],
+        ["time lat x", "1 51 2.5", "2 51 3.5"],
+    ],
+)
 def test_csv_in_one_column_of_a_sheet(lines):
     assert found(load(workbook(Data=[[line] for line in lines]))[0]) == [("log", 2.5), ("log", 3.5)]
 

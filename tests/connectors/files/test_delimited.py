@@ -343,3 +343,9 @@ def test_an_odd_cell_does_not_cost_a_column_with_units():
 def test_totals_below_a_few_rows():
     data = text("time,a,b", *(f"2025-03-14 09:0{n},{n},1" for n in range(4)), "Total,6,4")
     assert readings(*load(data)[0]) == [{"a": n, "b": 1} for n in range(4)]
+
+
+def test_spaces_inside_cells_do_not_outweigh_a_header_that_fits():
+    lines = (f"{n + 1}\t  0d 00:00:{n:02}.00\t  0d 00:00:{n % 9:02}.00\t{n * 7 % 5}.5" for n in range(40))
+    data = text("Date of test:\t03/14/2025", "Rec#\tTestTime\tStepTime\tVolts", *lines)
+    assert readings(*load(data)[0]) == [{"Volts": n * 7 % 5 + 0.5} for n in range(40)]

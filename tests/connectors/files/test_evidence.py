@@ -56,6 +56,7 @@ def test_a_later_number_that_is_no_known_code_costs_no_reading():
         ("Engine Hours", lambda n, r: round(512 + n * 5 / 3600, 2), "a time"),
         ("Cycle_Index", lambda n, r: 1 + n // 50, "a row counter"),
         ("Part counter", lambda n, r: 900 + n // 7, "a row counter"),
+        ("loopIteration", lambda n, r: 4 * n, "a row counter"),
         ("Cycle C#", lambda n, r: 3, "an id"),
         ("Step", lambda n, r: 1 + n // 20 % 3, "a row counter"),
         ("Batch No", lambda n, r: 4711 + n // 70, "an id"),
@@ -105,6 +106,7 @@ def test_a_verdict_in_words_costs_no_reading(words):
         ("NORMAL", "ENG 1 FIRE", "Warn (0=NORMAL)", (0, 1)),
         ("N", "Y", "Warn (0=N)", (0, 1)),
         ("0:Off", "1:On", "Warn (0=0:Off)", (0, 1)),
+        ("0 - Idle", "1 - Shaking", "Warn (0=0 - Idle)", (0, 1)),
         (">10 PSI", "<10 PSI", "Warn (0=<10 PSI)", (1, 0)),
     ],
 )
