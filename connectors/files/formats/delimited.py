@@ -18,9 +18,9 @@ from ...records import MAX_CELLS
 from ..cells import SPACES, VALUES, is_comment, kind, split, trimmed
 from ..notes import Notes
 from ..overlap import one_ahead
-from .dialect import sniff
 from .losses import Losses
 from .quoting import Quoting
+from .sniffing import sniff
 from .table import SAMPLE_ROWS, Table
 
 _NULLS = sorted({"NaN", *MISSING, *(word.upper() for word in MISSING)})

@@ -8,15 +8,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import takewhile
 from statistics import median
-from typing import TYPE_CHECKING
 
 from ...errors import UserError
 from ...reading import columns
 from ...reading.times import CLOCK
 from ..cells import SPACES, VALUES, Kind, is_unit, kind, trimmed
-
-if TYPE_CHECKING:
-    from .dialect import Dialect
+from .dialect import Dialect
 
 # This many full rows of values in a row end the search for a header.
 _ROWS_THAT_START_DATA = 3
