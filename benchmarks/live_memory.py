@@ -87,7 +87,7 @@ def main() -> None:
     parser.add_argument("--only", choices=sources)
     only, growing = parser.parse_args().only, []
     for name in [only] if only else sources:
-        print(name)
+        print(name, flush=True)
         with TemporaryDirectory() as folder, sources[name](Path(folder)) as started:
             growing += [name] * (not is_flat(*started))
     if growing:

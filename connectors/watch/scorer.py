@@ -49,6 +49,7 @@ class Scorer:
         self._arrivals = Arrivals(folder, store.stamps())
         self._problems = store.problems()
         self._told: dict[str, str] = {}
+        self._said: dict[str, set[str]] = {}
         self.alarm_rate = self._fleet.alarm_rate
         self.waiting = 0
         """Logs that are ready, and have yet to be scored."""
@@ -119,7 +120,18 @@ class Scorer:
         self._arrivals.settle(each, for_good=reading.is_whole)
         self._problems.pop(each.name, None)
         self._told.pop(each.name, None)
+        # Of a log that is read again, the reader would also say that its times are late.
+        if not tally["repeated"]:
+            self._log_notes(each, reading.notes)
         _log_outcome(each, reading, tally)
+
+    def _log_notes(self, each: Log, notes: list[str]) -> None:
+        """Only what was not so of the subfolder's log before it."""
+        said = {note.removeprefix(printable(each.name)): note for note in notes}
+        for text, note in said.items():
+            if text not in self._said.get(each.subfolder, ()):
+                log.info("%s", note)
+        self._said[each.subfolder] = set(said)
 
     def _check_times(self, each: Log, records: Records) -> None:
         """A table that only happens to lie among the logs, such as a list of parts, has no times."""
@@ -192,9 +204,6 @@ class Scorer:
 
 
 def _log_outcome(each: Log, reading: Reading, tally: Counter[str]) -> None:
-    # Of a log that is read again, the reader would say the same again, and that its times are late.
-    for note in () if tally["repeated"] else reading.notes:
-        log.info("%s", note)
     said = [f"scored {counted(tally['scored'], 'record')}", counted(tally["episodes"], "alarm episode")]
     said += [f"{tally['repeated']:,} left out as scored before"] * bool(tally["repeated"])
     said += ["the end left until it is finished"] * (not reading.is_whole)
