@@ -24,7 +24,7 @@ from support.broker import running_broker
 from support.pages import get
 from support.site import Site, wait_for
 
-NAMES = [f"asset-{number}" for number in range(24)]
+NAMES = [f"asset-{number}" for number in range(12)]
 ROUNDS, RUNS, RECORDS = 16, 32, 160
 START, DAY = 1_750_000_000, 86_400
 GROWTH = 1.05

@@ -21,8 +21,8 @@ from .source import Source
 from .topics import TopicSource
 from .views import Views
 
-# One for each topic, and the rest for decoding, comparing and verdicts.
-_THREADS = 12
+# For the alarms, the verdicts that are read and those that are sent, and the comparing.
+_THREADS = 6
 
 
 def serve_page(

@@ -8,6 +8,7 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import AsyncIterator, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from functools import partial
 from typing import TypeVar
@@ -34,8 +35,10 @@ _Item = TypeVar("_Item")
 
 _POLL_SECONDS = 0.1
 _ALARM_BATCH = 500
-# A batch costs a fixed amount for each asset in it, so a backlog is best read in large ones.
-_BATCH = 30_000
+# A batch costs a fixed amount for each asset in it, so a large fleet's backlog is best read in large ones.
+_BATCH_PER_ASSET, _SMALLEST_BATCH, _LARGEST_BATCH = 30, 5000, 30_000
+# By default, each reader would fetch 64 MB ahead, and take several times that to hold it.
+_PREFETCH = {"queued.max.messages.kbytes": 4096}
 # Once caught up, a task rests this many times as long as it worked. Charts can wait, and alarms cannot.
 _REST = 6
 _LEAST_REST_SECONDS = 0.3
@@ -51,9 +54,11 @@ class TopicSource(Source):
         self._cluster = cluster
         self._settings, topics = cluster.settings, cluster.topics
         self._tails = self._alarms, self._verdicts, self._scores, self._input = tuple(
-            Tail(cluster.clients.reader(), topic)
+            Tail(cluster.clients.reader(defaults=_PREFETCH), topic)
             for topic in (topics.alarms, topics.resets, topics.scores, topics.input)
         )
+        # The allocator keeps for each thread the most that it ever used, so each large topic has its own.
+        self._threads = {tail: ThreadPoolExecutor(1) for tail in (self._scores, self._input)}
         self._alarms_read = -math.inf
         """When the last poll of the alarms began that found nothing more to read."""
         self._registry_trouble: str | None = None
@@ -68,6 +73,8 @@ class TopicSource(Source):
         with ExitStack() as stack:
             for tail in self._tails:
                 stack.enter_context(closing(tail))
+            for thread in self._threads.values():
+                stack.enter_context(thread)
 
     @property
     def trouble(self) -> str | None:
@@ -113,9 +120,15 @@ class TopicSource(Source):
                 await asyncio.to_thread(self._verdicts.poll, _ALARM_BATCH, _POLL_SECONDS)
             )
 
+    async def _poll(self, tail: Tail) -> tuple[list[Message], bool]:
+        """The next batch, and whether it is a full one."""
+        most = min(max(_BATCH_PER_ASSET * len(self.intake.sources), _SMALLEST_BATCH), _LARGEST_BATCH)
+        messages = await asyncio.wrap_future(self._threads[tail].submit(tail.poll, most, _POLL_SECONDS))
+        return messages, len(messages) == most
+
     async def _follow_scores(self) -> None:
         while True:
-            messages = await asyncio.to_thread(self._scores.poll, _BATCH, _POLL_SECONDS)
+            messages, has_more = await self._poll(self._scores)
             # A history needs its events before their scores, and one commit brings both.
             polled = time.monotonic()
             while self._alarms_read < polled:
@@ -125,26 +138,27 @@ class TopicSource(Source):
             async for asset, rows in _in_turns(rows_by_asset(assets)):
                 self.report.add_scores([asset] * len(rows), *(column[rows] for column in columns))
             self._forget_some()
-            if len(messages) < _BATCH:
+            if not has_more:
                 await _rest(worked)
 
     async def _follow_input(self) -> None:
         readers: dict[int, InputReader] = defaultdict(lambda: InputReader(self._settings))
         while True:
-            messages = await asyncio.to_thread(self._input.poll, _BATCH, _POLL_SECONDS)
+            messages, has_more = await self._poll(self._input)
             worked = time.thread_time()
             by_partition: dict[int, list[Message]] = defaultdict(list)
             for message in messages:
                 by_partition[message.partition() or 0].append(message)
             for partition, own in by_partition.items():
                 await self._add_trends(readers[partition], partition, own)
-            if len(messages) < _BATCH:
+            if not has_more:
                 await _rest(worked)
 
     async def _add_trends(self, reader: InputReader, partition: int, messages: list[Message]) -> None:
         while True:
             try:
-                batches = await asyncio.to_thread(lambda: list(reader.records(messages)))
+                work = self._threads[self._input].submit(lambda: list(reader.records(messages)))
+                batches = await asyncio.wrap_future(work)
                 break
             except RegistryUnavailable as error:
                 self._registry_trouble = f"cannot read the input for its trends: {error}"

@@ -121,9 +121,9 @@ class Clients:
         }
         return self._make(Producer, defaults, {"enable.idempotence": True, **fixed})
 
-    def reader(self, isolation: str = "read_committed") -> Consumer:
+    def reader(self, isolation: str = "read_committed", defaults: dict[str, Any] | None = None) -> Consumer:
         """A consumer that is told what to read, never joins the group and never skips in silence."""
-        defaults = {"fetch.queue.backoff.ms": 10, "fetch.wait.max.ms": 50}
+        defaults = {"fetch.queue.backoff.ms": 10, "fetch.wait.max.ms": 50, **(defaults or {})}
         fixed = {
             "group.id": self._settings.group,
             "enable.auto.commit": False,

@@ -37,10 +37,12 @@ function finding({ reason, side, value, usual, expected }) {
       stuck: `is stuck at ${read}`,
       quiet: `has gone unusually steady at ${read}`,
       noisy: "has become erratic",
+      oscillation: "swings up and down",
+      spike: `spiked to ${read}`,
       missing: "has stopped reporting",
       infinite: "gave an infinite reading",
     }[reason] ?? `read ${read}`;
-  const comparable = Number.isFinite(expected) && !["noisy", "missing"].includes(reason);
+  const comparable = Number.isFinite(expected) && !["noisy", "oscillation", "missing"].includes(reason);
   const should = comparable && reading(expected, usual);
   const against = should && should !== read ? `, where ${should} was expected` : "";
   return `${found}${against}${usual[0] === null ? "" : `; usually ${range(usual)}`}`;
