@@ -30,23 +30,23 @@ def _write_fleet(path: Path, records: int, regimes: int) -> None:
     path.write_bytes(fleet.to_bytes())
 
 
-def _peak_gb(process: subprocess.Popen) -> float:
-    """Waits for it to end. The figure is never below this process's own, which Linux passes on."""
+def _usage(process: subprocess.Popen) -> tuple[float, float]:
+    """Once it ends, its processor seconds and its peak GB. Linux passes on this process's peak as a floor."""
     _, status, usage = os.wait4(process.pid, 0)
     assert status == 0, f"{process.args} ended with {status}"
-    return usage.ru_maxrss * 1024 / 1e9
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e9
 
 
-def _score_waiting_input(site: Site, fields: dict) -> tuple[float, float]:
-    """The seconds that a new worker takes, and its peak memory."""
+def _score_waiting_input(site: Site, fields: dict) -> tuple[float, float, float]:
+    """The seconds that a new worker takes, and its usage."""
     site.send(Telemetry.simulate(100, 100, SENSORS).messages(**fields))
     started, worker = time.monotonic(), site.spawn(input={"regime": "phase"} if fields else {})
     site.drain(_PATIENCE)
     seconds = time.monotonic() - started
     worker.terminate()
-    peak, log = _peak_gb(worker), worker.log.read_text()
+    usage, log = _usage(worker), worker.log.read_text()
     assert "connecting afresh" not in log and "lost partitions" not in log, log
-    return seconds, peak
+    return seconds, *usage
 
 
 def import_and_restore(records: int, regimes: int) -> str:
@@ -56,12 +56,15 @@ def import_and_restore(records: int, regimes: int) -> str:
         with ProcessPoolExecutor(1, get_context("spawn")) as apart:
             apart.submit(_write_fleet, path, records, regimes).result()
         started = time.monotonic()
-        peak = _peak_gb(subprocess.Popen([*COMMAND, "import", path, *site.flags], stdout=subprocess.DEVNULL))
-        steps = {"`import`": (time.monotonic() - started, peak)}
+        usage = _usage(subprocess.Popen([*COMMAND, "import", path, *site.flags], stdout=subprocess.DEVNULL))
+        steps = {"`import`": (time.monotonic() - started, *usage)}
         fields = {"phase": "phase-0"} if regimes > 1 else {}
         steps["a worker takes the models"] = _score_waiting_input(site, fields)
         steps["the next restores them"] = _score_waiting_input(site, fields)
         assert len(site.scores()) == 200
-    found = "; ".join(f"{name}: {seconds:.0f} s, {peak:.1f} GB" for name, (seconds, peak) in steps.items())
-    assert regimes > 1 or max(peak for _, peak in steps.values()) < _DOCUMENTED_GB, found
+    found = "; ".join(
+        f"{name}: {seconds:.0f} s, {cpu:.0f} s of a core, {peak:.1f} GB"
+        for name, (seconds, cpu, peak) in steps.items()
+    )
+    assert regimes > 1 or max(peak for *_, peak in steps.values()) < _DOCUMENTED_GB, found
     return found
