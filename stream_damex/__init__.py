@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .baseline import fit_baseline
     from .batch import DAMEX
+    from .cases import Case
     from .connectors.notebook import Log, read_log, write_report  # type: ignore[import-not-found]
     from .fleet import Fleet
     from .hybrid import HybridDAMEX
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 __all__ = [
     "DAMEX",
     "Blame",
+    "Case",
     "Event",
     "Explanation",
     "Fleet",
@@ -35,6 +37,7 @@ __all__ = [
 _MODULES = {
     "DAMEX": "batch",
     "Blame": "results",
+    "Case": "cases",
     "Event": "results",
     "Explanation": "results",
     "Fleet": "fleet",

@@ -202,8 +202,10 @@ def start_fleet(settings: dict[str, Any], baseline: bytes | None = None) -> Flee
 
     def in_use(start: StreamDAMEX) -> StreamDAMEX:
         saved = start._saved()
-        for name in OF_USE:
-            setattr(saved, name, settings.get(name, getattr(saved, name)))
-        return StreamDAMEX._restored(saved)
+        saved.engine = settings.get("engine", saved.engine)
+        detector = StreamDAMEX._restored(saved)
+        for name in settings.keys() & OF_USE:
+            setattr(detector, name, settings[name])
+        return detector
 
     return Fleet(in_use(fleet._start), regimes={regime: in_use(s) for regime, s in fleet._starts.items()})

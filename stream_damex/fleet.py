@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import copy
-import hashlib
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
-import msgspec
-
-from . import builds, labels, readings, state
-from .formats import one, two
+from . import builds, labels, origins, readings, state
+from .cases import Case, ranked, with_precedent
+from .formats import one, three, two
 from .formats.keys import load_key, save_key
-from .groups import Group
+from .groups import Group, Saved
 from .results import Answer, Event, Explanation, Result
 from .stream import StreamDAMEX
 
@@ -85,7 +84,10 @@ class Fleet:
             self.score_one(asset, x, t)  # A record that is refused must not leave an asset behind.
             self._routes[asset] = self._open(asset, asset, None)
         model, own = self._routes[asset]
-        return self._loop.learn_one(model, own, x, t, self._start.frozen)
+        events = self._loop.learn_one(model, own, x, t, self._start.frozen)
+        return events and [
+            replace(each, time=labels.entry([t], 0)) for each in events if each.kind != "updated"
+        ]
 
     def process_many(
         self,
@@ -96,11 +98,12 @@ class Fleet:
         groups: Iterable[Any] | None = None,
         regimes: Iterable[Any] | None = None,
         times: Any = None,
+        details: bool = False,
     ) -> Result:
         """Score, then learn, each row of a 2-D array or data frame. Results are in input order.
 
         `assets`, `groups`, `regimes` and `times` have an entry for each row. `sensors` names an array's
-        columns.
+        columns. With `details`, the result also has each sensor's expected value and the paper's score.
         """
         values, names = readings.table(X, sensors)
         if names is None:
@@ -109,7 +112,7 @@ class Fleet:
         columns = [
             None if each is None else labels.names(what, each, len(values)) for what, each in given.items()
         ]
-        seconds = labels.times(times, len(values))
+        labels.times(times, len(values))  # Times that are refused must not leave an asset behind.
         if names != self._names:
             self._names = names  # The loop knows an unchanged tuple by its identity.
         try:
@@ -118,7 +121,7 @@ class Fleet:
             pairs = self._open_all(columns)
         # Without regimes a model shares its assets with no other, and without groups an asset its models.
         apart = 0 if regimes is None else 1 if groups is None else -1
-        return self._start._run(pairs, values, self._names, seconds, apart)
+        return self._start._run(pairs, values, self._names, times, details, apart)
 
     def _open_all(self, columns: list[list[Any] | None]) -> list[tuple[Engine, Asset]]:
         for place, column in enumerate(columns):
@@ -148,12 +151,15 @@ class Fleet:
             return model, self._start._asset.fork(asset, model)
         return model, own if own.engine is model else self._build.Asset(asset, model)
 
-    def answer(self, event: Event, verdict: Answer | None, everywhere: bool = False) -> list[Event]:
+    def answer(
+        self, event: Event, verdict: Answer | None, everywhere: bool = False, *, by: str = "", note: str = ""
+    ) -> list[Event]:
         """Say what an episode was, by any of its events. Returns the events that this causes, with row -1.
 
         "normal": the like of it is not flagged again on its asset or, with `everywhere`, on any.
         "fault": it is never learned as normal, however long it lasts or often it returns.
         "repaired": it closes, and the asset is judged by what was normal before it.
+        The verdict covers the episode's case, which keeps the name `by` and the `note`.
         None takes the verdict back. Raises KeyError for an unknown asset, unless `everywhere` is set.
         """
         if everywhere and verdict not in ("normal", None):
@@ -163,10 +169,22 @@ class Fleet:
             raise KeyError(f"the fleet has no asset {event.asset!r}")
         if owners and event.row >= 0:  # One from elsewhere must mean the same to every fleet that is told.
             event = self._build.verdicts.at_its_peak(owners[0], event)
-        events = [each for own in owners for each in self._build.verdicts.answer(own, event, verdict)]
+        events = [
+            each for own in owners for each in self._build.verdicts.answer(own, event, verdict, by, note)
+        ]
         if everywhere or verdict != "normal":
             self._loop.share(event, everywhere and verdict == "normal")
         return events
+
+    def cases(self, asset: Hashable) -> list[Case]:
+        """The asset's episodes, gathered by their cones. Worst first. Raises KeyError for an unknown
+        asset."""
+        asset, of = labels.name(asset), self._build.episodes.all_cases
+        everyone = [own for group in self._groups.values() for own in group.assets.values()]
+        if not (owners := [own for own in everyone if own.name == asset]):
+            raise KeyError(f"the fleet has no asset {asset!r}")
+        noted = [case for own in everyone if any(each.note for each in own.verdicts) for case in of(own)]
+        return ranked(with_precedent(case, noted) for own in owners for case in of(own))
 
     def open_episodes(self, key: Hashable) -> list[Event]:
         """An `opened` event, with row -1, for each episode that is open under this key."""
@@ -231,30 +249,33 @@ class Fleet:
         """Put back what `dump` gave. `origin` has the baseline that the bytes leave out, if this fleet has
         another. Raises `StateError` if they are damaged, from a newer version, or were learned with other
         parameters than this fleet's, `alarm_rate` and `frozen` aside."""
-        self._restore(
-            key, state.unseal("asset", data, one.Group, two.Group), self if origin is None else origin
-        )
+        saved = state.unseal("asset", data, one.Group, two.Group, three.Group)
+        self._restore(key, saved, self if origin is None else origin)
 
     def to_bytes(self) -> bytes:
         """The starting point and every asset, versioned and checksummed. A baseline is in it once."""
         self._start._refuse_plugin()
         starts = [(save_key(r), start._saved()) for r, start in [(None, self._start), *self._starts.items()]]
         groups = [(save_key(key), self._saved(key, whole=False)) for key in self]
-        verdicts = list(map(self._build.assets.save_verdict, self._loop.shared))
-        return state.seal("fleet", two.Fleet(starts, groups, verdicts))
+        verdicts = list(map(self._build.findings.save_verdict, self._loop.shared))
+        return state.seal("fleet", three.Fleet(starts, groups, verdicts))
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
         """Open a saved fleet, or a baseline written by `stream-damex fit`."""
         if state.kind_of(data) == "detector":
             return cls(StreamDAMEX.from_bytes(data))
-        saved: one.Fleet | two.Fleet = state.unseal("fleet", data, one.Fleet, two.Fleet)
+        saved = state.unseal("fleet", data, one.Fleet, two.Fleet, three.Fleet)
         (_, start), *others = [(load_key(r), StreamDAMEX._restored(each)) for r, each in saved.starts]
+        if others and not isinstance(saved, three.Fleet):
+            source = origins.source({load_key(regime): each.model for regime, each in saved.starts})
+            for detector in (start, *dict(others).values()):
+                detector._model.source = source
         fleet = cls(start, regimes=dict(others))
         for key, group in saved.groups:
             fleet._restore(load_key(key), group, fleet)
-        if isinstance(saved, two.Fleet):
-            fleet._loop.shared.extend(map(fleet._build.assets.load_verdict, saved.verdicts))
+        if not isinstance(saved, one.Fleet):
+            fleet._loop.shared.extend(map(fleet._build.findings.load_verdict, saved.verdicts))
         return fleet
 
     @cached_property
@@ -263,20 +284,33 @@ class Fleet:
         starts = {None: self._start, **self._starts}
         if not any(start._model.records for start in starts.values()):
             return ""
-        models = [(save_key(regime), start._saved().model) for regime, start in starts.items()]
-        return hashlib.sha256(msgspec.msgpack.encode(models)).hexdigest()[:16]
+        return origins.identity({regime: start._saved().model for regime, start in starts.items()})
+
+    def _is_origin_of(self, saved: two.Group | three.Group) -> bool:
+        """Where the digest cannot tell, it is taken to be unless the saved models contradict that."""
+        if saved.origin == self._origin_id:
+            return True
+        starts = {regime: self._origin(regime) for regime in (None, *self._starts)}
+        return (
+            isinstance(saved, two.Group)
+            and origins.may_have_computed(starts)
+            and all(
+                self._build.from_two.follows_from(saved, place, self._origin(load_key(regime)))
+                for place, (regime, _) in enumerate(saved.models)
+            )
+        )
 
     def _origin(self, regime: Hashable) -> Engine:
         return self._starts.get(regime, self._start)._model
 
-    def _saved(self, key: Hashable, whole: bool) -> two.Group:
+    def _saved(self, key: Hashable, whole: bool) -> three.Group:
         return self._groups[key].saved(self._build, "" if whole else self._origin_id, self._origin)
 
-    def _restore(self, key: Hashable, saved: one.Group | two.Group, origin: Fleet) -> None:
+    def _restore(self, key: Hashable, saved: Saved, origin: Fleet) -> None:
         for _, model in saved.models:
             if difference := model.settings.differences(self._start._model.settings):
                 raise state.StateError(f"the state of {key!r} was learned with {difference}")
-        if isinstance(saved, two.Group) and saved.origin and saved.origin != origin._origin_id:
+        if not isinstance(saved, one.Group) and saved.origin and not origin._is_origin_of(saved):
             raise state.StateError(
                 f"the state of {key!r} leaves out a baseline that this fleet does not have"
             )

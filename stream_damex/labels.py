@@ -56,6 +56,13 @@ def seconds(time: Any) -> float:
     raise ValueError(f"a time must be a number or a datetime, not {time!r:.60}")
 
 
+def entry(given: Any, row: int) -> Any:
+    """One of the times that were given, by its place. None for a null."""
+    time = getattr(given, "iloc", given)[row]
+    time = time.as_py() if hasattr(time, "as_py") else time
+    return None if time is np.ma.masked or is_null(time) else time
+
+
 def times(given: Any, rows: int) -> Floats:
     """In seconds, one for each row."""
     if given is None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import msgspec
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _MARK = b"SDMX"
 # The mark, the format version, what is inside, and the CRC-32 of the rest.

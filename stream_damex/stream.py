@@ -5,25 +5,30 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import msgspec
+import numpy as np
 from river import base
 
-from . import builds, labels, readings, state, tuning
+from . import builds, labels, origins, readings, state, tuning
+from .cases import Case, ranked
 from .cones import negligible_count
-from .formats import one, two
+from .formats import one, three, two
+from .formats.keys import load_key, save_key
 from .plugin import Plugin
 from .ranks import Floats
 from .results import Answer, Event, Explanation, Result
+from .sensor_rules import RedLines, SensorRules
 from .settings import Settings, probability, switch
 
 if TYPE_CHECKING:
     from .model.top import Asset, Engine, Loop
 
 # These say how a detector is used. Every other parameter is part of what it has learned.
-OF_USE = ("alarm_rate", "frozen", "engine")
+OF_USE = ("alarm_rate", "frozen", "engine", "red_lines", "context")
 
 
 class StreamDAMEX(base.AnomalyDetector):
@@ -33,8 +38,9 @@ class StreamDAMEX(base.AnomalyDetector):
     healthy record in a thousand, or of a sensor at its limit. It needs no scaler and no tuning. Sensors may
     be missing or appear late.
 
-    It takes the start of the stream as healthy, and raises no alarm in the first 256 records. A fault that
-    comes and goes three times becomes routine, unless `answer` says that it is a fault. A rate of false
+    It takes the start of the stream as healthy, and raises no alarm in the first 256 records. What has come
+    and gone since then, three times and no larger, becomes routine. What begins after a quiet history or a
+    baseline is flagged each time. A rate of false
     alarms of 1 in n holds only after some 10 n independent records, which slow signals take long to give.
 
     Parameters
@@ -45,8 +51,9 @@ class StreamDAMEX(base.AnomalyDetector):
         The share of healthy records that may be flagged. It can be changed at any time: scores and
         learning do not depend on it.
     patience
-        Abnormal records stay out of the window. A change that lasts this many records becomes the new
-        normal. With 0, every record gets in. It can be changed at any time.
+        Abnormal records stay out of the window. A change that lasts this many records, or about four
+        days on slow data, stops raising an alarm and asks for attention instead. With 0, every record is
+        learned. It can be changed at any time.
     frozen
         Score, but learn nothing. It can be changed at any time.
     k, epsilon
@@ -74,6 +81,12 @@ class StreamDAMEX(base.AnomalyDetector):
         Find the operating conditions, and judge each record against its own.
     engine
         "compiled" or "portable". None takes the compiled one if it was built.
+    red_lines
+        The limits in the machine's manual, as `{"E1_CHT*": (None, 460)}`, by sensor or pattern. A reading
+        past one is always flagged and critical, in the warm-up too. They can be changed at any time.
+    context
+        Sensors or patterns, such as the air temperature, that help to predict the others and are never
+        blamed. They can be changed at any time.
 
     Examples
     --------
@@ -121,6 +134,8 @@ class StreamDAMEX(base.AnomalyDetector):
         sensor_checks: bool = True,
         find_regimes: bool = True,
         engine: Literal["compiled", "portable"] | None = None,
+        red_lines: RedLines | None = None,
+        context: Sequence[Hashable] | None = None,
     ) -> None:
         self._loop: Loop = builds.load(engine).Loop()
         self.window_size = window_size
@@ -140,6 +155,8 @@ class StreamDAMEX(base.AnomalyDetector):
         self.sensor_checks = sensor_checks
         self.find_regimes = find_regimes
         self.engine = engine
+        self.red_lines = red_lines
+        self.context = context
 
         self._model: Engine = self._build.Engine(self._settings())
         if hasattr(base_detector, "score_one"):
@@ -169,6 +186,11 @@ class StreamDAMEX(base.AnomalyDetector):
         if name == "alarm_rate":
             value = probability(name, value)
             self._loop.threshold = -math.log10(value)
+        elif name in ("red_lines", "context"):
+            rules = SensorRules(
+                **{key: vars(self).get(key) for key in ("red_lines", "context")} | {name: value}
+            )
+            self._loop.use(rules if rules.red_lines or rules.context else None)
         elif name == "frozen":
             value = switch(name, value)
         elif name in (*Settings.__struct_fields__, "engine") and getattr(self, name, value) not in [value]:
@@ -183,7 +205,7 @@ class StreamDAMEX(base.AnomalyDetector):
 
     @property
     def _mutable_attributes(self) -> set[str]:
-        return {"alarm_rate", "frozen", "patience"}
+        return {"alarm_rate", "frozen", "patience", "red_lines", "context"}
 
     def clone(self, new_params: dict[str, Any] | None = None, include_attributes: bool = False) -> Self:
         """A detector with the same parameters and, with `include_attributes`, all that was learned."""
@@ -204,22 +226,26 @@ class StreamDAMEX(base.AnomalyDetector):
         self._loop.learn_one(self._model, self._asset, x, t, self.frozen)
 
     def classify(self, score: float) -> bool:
-        """The alarm flag for a score just given. Always False while the detector warms up."""
-        return self.ready_ and bool(score >= self._loop.threshold)
+        """The alarm flag for a score just given. While the detector warms up, only a red line raises it."""
+        return bool(score > tuning.HIGHEST_SCORE or (self.ready_ and score >= self._loop.threshold))
 
     def explain_one(self, x: Mapping[Any, Any], t: labels.Time = None) -> Explanation:
         """Why the record has its score. Call it before `learn_one`. Never changes the model."""
         return self._loop.explain_one(self._model, self._asset, x, t)
 
-    def process_many(self, X: Any, *, sensors: Sequence[Hashable] | None = None, times: Any = None) -> Result:
+    def process_many(
+        self, X: Any, *, sensors: Sequence[Hashable] | None = None, times: Any = None, details: bool = False
+    ) -> Result:
         """Score, then learn, each row of a 2-D array or data frame. `sensors` names an array's columns.
 
         With `times`, numbers or datetimes, the first record after a gap is not compared with those before it.
+        With `details`, the result also has each sensor's expected value and the paper's score, which is
+        slower.
         """
         values, names = readings.table(X, sensors)
         if names is None:
             names = readings.positional(values.shape[1], self._model.names)
-        return self._run([(self._model, self._asset)] * len(values), values, names, times)
+        return self._run([(self._model, self._asset)] * len(values), values, names, times, details)
 
     def _run(
         self,
@@ -227,19 +253,35 @@ class StreamDAMEX(base.AnomalyDetector):
         values: Floats,
         names: readings.Names,
         times: Any,
+        details: bool,
         apart: int = -1,
     ) -> Result:
         seconds = labels.times(times, len(values))
-        (score, ready, attention), events = self._loop.run(pairs, values, names, seconds, self.frozen, apart)
+        table = np.full((len(values), len(names) + 1), np.nan) if details else None
+        (score, ready, attention), events = self._loop.run(
+            pairs, values, names, seconds, self.frozen, apart, table
+        )
         events.sort(key=attrgetter("row"))
+        if times is not None:
+            events = [replace(event, time=labels.entry(times, event.row)) for event in events]
         return Result(
-            score.copy(), (ready != 0) & (score >= self._loop.threshold), ready != 0, events, attention != 0
+            score.copy(),
+            (score > tuning.HIGHEST_SCORE) | ((ready != 0) & (score >= self._loop.threshold)),
+            ready != 0,
+            [event for event in events if event.kind != "updated"],
+            attention != 0,
+            [event for event in events if event.kind == "updated"],
+            *(() if table is None else (table[:, :-1], table[:, -1])),
         )
 
-    def answer(self, event: Event, verdict: Answer | None) -> list[Event]:
+    def answer(self, event: Event, verdict: Answer | None, *, by: str = "", note: str = "") -> list[Event]:
         """Say what an episode was: "normal", "fault" or "repaired". See `Fleet.answer`."""
-        events: list[Event] = self._build.verdicts.answer(self._asset, event, verdict)
+        events: list[Event] = self._build.verdicts.answer(self._asset, event, verdict, by, note)
         return events
+
+    def cases(self) -> list[Case]:
+        """Its episodes, gathered by their cones. Worst first."""
+        return ranked(self._build.episodes.all_cases(self._asset))
 
     def refit(self) -> None:
         """Now, and not on schedule: take in the records that have served their delay, and choose k and
@@ -280,35 +322,51 @@ class StreamDAMEX(base.AnomalyDetector):
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
         """Raises `StateError` if the bytes are damaged or from a newer version."""
-        saved: one.Detector | two.Detector = state.unseal("detector", data, one.Detector, two.Detector)
-        return cls._restored(saved)
+        return cls._restored(state.unseal("detector", data, one.Detector, two.Detector, three.Detector))
 
     def _refuse_plugin(self) -> None:
         if self._model.plugin is not None:
             raise TypeError("a River base_detector can be saved only by pickle: use that instead")
 
-    def _saved(self) -> two.Detector:
+    def _saved(self) -> three.Detector:
         model, asset = (
             self._build.engines.save(self._model),
             self._build.assets.save(self._asset, [self._model]),
         )
-        return two.Detector(self.alarm_rate, self.frozen, self.engine, model, asset)
+        rules = SensorRules(self.red_lines, self.context)
+        lines = [(save_key(name), *bounds) for name, bounds in rules.red_lines.items()]
+        context = list(map(save_key, rules.context))
+        return three.Detector(self.alarm_rate, self.frozen, self.engine, model, asset, lines, context)
 
     @classmethod
-    def _restored(cls, saved: one.Detector | two.Detector) -> Self:
+    def _restored(cls, saved: one.Detector | two.Detector | three.Detector) -> Self:
         settings = msgspec.structs.asdict(saved.model.settings)
         detector = cls(alarm_rate=saved.alarm_rate, frozen=saved.frozen, engine=saved.engine, **settings)
-        detector._model = model = detector._build.engines.load(saved.model)
-        if isinstance(saved, one.Detector):
-            detector._asset = detector._build.assets.upgrade(saved.track, model)
+        build = detector._build
+        if isinstance(saved, three.Detector):
+            detector.red_lines = {
+                load_key(name): (low if low > -math.inf else None, high if high < math.inf else None)
+                for name, low, high in saved.red_lines
+            } or None
+            detector.context = list(map(load_key, saved.context)) or None
+            model = build.engines.load(saved.model)
+            asset = build.assets.load(saved.asset, [model])
+        elif isinstance(saved, two.Detector):
+            model = build.from_two.engine(saved.model, None)
+            asset = build.from_two.asset(saved.asset, [model])
         else:
-            detector._asset = detector._build.assets.load(saved.asset, [model])
+            model = build.from_one.engine(saved.model)
+            asset = build.from_one.asset(saved.track, model)
+        if not isinstance(saved, three.Detector):
+            model.source = origins.source({None: saved.model})
+        detector._model, detector._asset = model, asset
         return detector
 
     def _around(self, model: Engine, asset: Asset) -> Self:
         """A detector with these parameters that works on a fleet's state."""
         view, loop = object.__new__(type(self)), self._build.Loop()
         loop.threshold, loop.shared = self._loop.threshold, self._loop.shared
+        loop.use(self._loop.rules)
         view.__dict__.update(self.__dict__, _model=model, _asset=asset, _loop=loop, _in_fleet=True)
         return view
 

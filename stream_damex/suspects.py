@@ -195,7 +195,9 @@ def _episodes(history: History, fleet: Fleet, pieces: Sequence[range]) -> Iterat
         for finished in assets[batch.positions + 1 == stops[assets]].tolist():
             events += fleet.remove(finished)
         for event in events:
-            if event.kind == "closed" and event.explanation.sensors:
+            # One healthy record in a thousand is flagged by chance, and would only lengthen a stretch.
+            chance = event.records <= tuning.LONGEST_SPIKE and event.peak_score < 2 * tuning.PIVOT
+            if event.kind == "closed" and event.explanation.sensors and not chance:
                 stretch = pieces[cast(int, event.asset)][event.episode : event.episode + event.records]
                 yield Finding(stretch, event.explanation, event.records)
 

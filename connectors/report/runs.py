@@ -7,15 +7,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
+from stream_damex.tuning import AVERAGE_RATE, GAP, RUN_GAP
+
 from .trace import Points, is_date
 
 _Summary = TypeVar("_Summary")
 
 LATEST_RUNS = 100
-# The model's rule, with its constants: a pause of more than so many usual intervals ends a run.
-_RUN_GAP = 256.0
-# The usual interval is a moving average at this rate, in which a pause counts for so many intervals at most.
-_AVERAGE_RATE, _GAP = 0.07, 8.0
 
 
 @dataclass(eq=False)
@@ -64,9 +62,9 @@ class Runs(Generic[_Summary]):
                 pause, before = abs(time - before), time
                 if pause > 0 and pause != interval:
                     interval = interval or pause
-                    if pause > _RUN_GAP * interval:
+                    if pause > RUN_GAP * interval:
                         gaps.append(row)
-                    interval += _AVERAGE_RATE * (min(pause, _GAP * interval) - interval)
+                    interval += AVERAGE_RATE * (min(pause, GAP * interval) - interval)
         self._time, self._interval = before, interval
         return gaps
 
@@ -75,7 +73,7 @@ class Runs(Generic[_Summary]):
         place = len(self.kept)
         if is_date(time):
             for run in self.kept:
-                if run.first <= time <= run.last + _RUN_GAP * self._interval:
+                if run.first <= time <= run.last + RUN_GAP * self._interval:
                     return run
             while place and self.kept[place - 1].is_dated and self.kept[place - 1].first > time:
                 place -= 1

@@ -58,10 +58,14 @@ class Unpacked:
     def __contains__(self, name: str) -> bool:
         return name in self._packed
 
-    def unchanged(self, prefix: str) -> bool:
-        """Whether the arrays whose names start so are just those of the baseline."""
-        mine = {n: (p.shape, p.data) for n, p in self._packed.items() if n.startswith(prefix)}
-        return mine == {n: (list(a.shape), b"") for n, a in self._baseline.items() if n.startswith(prefix)}
+    def equal(self, arrays: Arrays, prefix: str) -> bool:
+        """Whether those whose names start so are just these, bit for bit."""
+        shapes = {name: packed.shape for name, packed in self._packed.items() if name.startswith(prefix)}
+        return shapes == {name: list(array.shape) for name, array in arrays.items()} and all(
+            (self._packed[name].data == b"" and name in self._baseline)
+            or self.get(name, *array.shape, kind=array.dtype.type).tobytes() == array.tobytes()
+            for name, array in arrays.items()
+        )
 
     def get(self, name: str, *shape: int | None, kind: type[Any] = np.float64) -> NDArray[Any]:
         """None stands for any length."""

@@ -1,4 +1,4 @@
-"""Format 2. What follows from a window (ranks, cones, relations) is not saved."""
+"""Format 2, which is read and never written. Format 3 saves episodes and verdicts as it does."""
 
 from __future__ import annotations
 

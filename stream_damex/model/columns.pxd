@@ -14,4 +14,5 @@ cdef class Columns:
     cdef bint in_order, all_known
 
     cdef dict gather(self, double* cells, double* row)
+    @cython.locals(place=Py_ssize_t)
     cdef dict read(self, dict record, double* row)

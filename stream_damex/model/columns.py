@@ -46,7 +46,7 @@ class Columns:
         if self.all_known and dicts.read_plain(record, self.given, self.slot, row):
             return None
         strangers: dict[Hashable, float] | None = None
-        place = 0 * self.width
+        place = 0
         for j in range(self.sensors):
             row[j] = algebra.NAN
         for name, value in record.items():

@@ -5,7 +5,7 @@ from .alarms.asset import Asset
 from .engine import Engine
 from .loop import Loop
 from .reference.relations import Residuals
-from .saving import assets, engines
+from .saving import assets, engines, findings, from_one, from_two
 
 __all__ = [
     "Asset",
@@ -16,5 +16,8 @@ __all__ = [
     "engines",
     "episodes",
     "explain",
+    "findings",
+    "from_one",
+    "from_two",
     "verdicts",
 ]

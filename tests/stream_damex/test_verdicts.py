@@ -60,9 +60,14 @@ def test_a_fault_is_not_learned_however_long_it_lasts():
     assert result.alarm.all() and not result.events
 
 
-def test_a_fault_is_not_learned_however_often_it_returns():
+@pytest.mark.parametrize("verdict", ["fault", "repaired"])
+def test_a_fault_is_not_learned_however_often_it_returns(verdict):
+    """With no baseline and no quiet history, only the verdict keeps it from becoming routine."""
     told, untold = Site(), Site()
-    told.fleet.answer(told.episode(oil=-8), "fault")
+    for site in (told, untold):
+        site.fleet = Fleet()
+        site.run(1500)
+    told.fleet.answer(told.episode(oil=-8), verdict)
     for _ in range(12):
         shares = [(site.run(1500), site.flagged(oil=-8))[1] for site in (told, untold)]
     assert shares[0] == 1 and shares[1] < 0.1

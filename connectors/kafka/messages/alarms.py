@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from typing import Literal, cast
+from typing import Any, Literal, cast
 
 import msgspec
 
@@ -82,7 +82,7 @@ def alarm_of(event: Event, name: str, key: str, partition: int) -> Alarm:
     asset, blamed = str(event.asset), event.explanation.sensors[:_SENSORS_IN_AN_ALARM]
     return Alarm(
         id=name,
-        event=event.kind,
+        event=cast(Any, event.kind),
         asset=asset,
         timestamp=None,
         partition=partition,

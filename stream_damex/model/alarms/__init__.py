@@ -1,1 +1,1 @@
-"""What the operator is told of an `asset`, and answers: `episodes`, why, `changes` and `verdicts`."""
+"""What the operator is told of an `asset`, and answers: `episodes`, why, `cones`, `changes`, `verdicts`."""

@@ -5,6 +5,7 @@ from ..engine cimport Engine
 from ..evidence.recent cimport Recent
 from ..judgement.gate cimport Gate
 from ..kernels.footprint cimport Footprint
+from .repeats cimport Repeats
 
 
 @cython.final
@@ -14,11 +15,14 @@ cdef class Asset:
     cdef public Engine engine
     cdef public Recent recent
     cdef public Gate gate
-    cdef public list changes, verdicts
-    cdef public bint changed, attention
+    cdef public Repeats repeats
+    cdef public dict other_gates, cones
+    cdef public list changes, verdicts, cases
+    cdef public bint attention
     cdef Columns columns
     cdef object given, known
     cdef Footprint footprint
 
     cdef void chart(self) noexcept
-    cpdef int meet(self, Engine engine) except -1
+    cpdef void meet(self, Engine engine) except *
+    cpdef Gate gate_for(self, Engine engine)

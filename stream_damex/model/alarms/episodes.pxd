@@ -1,17 +1,30 @@
 cimport cython
 
-from ..evidence.findings cimport Findings
+from ..evidence.assessment cimport Assessment
+from ..kernels cimport algebra
 from .asset cimport Asset
 
-cdef double QUIET_SHARE
-cdef Py_ssize_t QUIET_RECORDS
+cdef double QUIET_SHARE, CRITICAL_SCORE
+cdef Py_ssize_t QUIET_RECORDS, UPDATE_GAP
 
 
 @cython.final
 cdef class Episode:
     cdef readonly Py_ssize_t first, last, quiet
     cdef readonly object peak
+    cdef public double since, until, size
+    cdef public Py_ssize_t told
+    cdef public object named
+    cdef public bint critical, stale
+
+    cdef take(self, Asset asset, Assessment found)
 
 
-@cython.locals(episode=Episode)
-cdef advance(Asset asset, Findings found, double threshold, Py_ssize_t row, list events)
+cdef bint _is_in_alarm(Asset asset, blame) except -1
+cdef _with_spikes(Asset asset, why)
+cdef bint _crosses_anew(Asset asset, Assessment found) except -1
+cdef _update(Asset asset, Episode episode, Py_ssize_t row, list events)
+
+
+@cython.locals(episode=Episode, flagged=bint)
+cdef advance(Asset asset, Assessment found, double threshold, Py_ssize_t row, list events)

@@ -5,18 +5,22 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
 from ... import tuning
+from ...ranks import Floats
 from ...readings import Names
 from ...results import Blame, Cone, Explanation, Reason, Side
 from ..evidence import checks
 from ..evidence.checks import Check
+from ..judgement import gate as gates
 from ..kernels import algebra
 
 if TYPE_CHECKING:
-    from ..engine import Engine
-    from ..evidence.findings import Findings
+    from ..evidence.assessment import Assessment
+    from .asset import Asset
 
-PIVOT, OF_RECORD, CHECKS = tuning.PIVOT, checks.OF_RECORD, len(Check)
+PIVOT, HIGHEST_SCORE, CHECKS = tuning.PIVOT, tuning.HIGHEST_SCORE, checks.CHECKS
 RELATION, RESIDUAL, CHANGE, JUMP, NOISE = (
     Check.RELATION,
     Check.RESIDUAL,
@@ -24,11 +28,17 @@ RELATION, RESIDUAL, CHANGE, JUMP, NOISE = (
     Check.JUMP,
     Check.NOISE,
 )
-STILL, MISSING, DRIFT = Check.STILL, Check.MISSING, Check.DRIFT
+STILL, MISSING, DRIFT, SWING, DWELL = Check.STILL, Check.MISSING, Check.DRIFT, Check.SWING, Check.DWELL
 _SIDES: tuple[Side, Side] = ("high", "low")
-_MOST_BLAMED = 8
-# In standard deviations.
+MOST_BLAMED = 8
+# A residual of this many standard deviations is no chance.
 BEYOND_CHANCE = 4.0
+# A check gave the score if it has this share of the highest check's, and that of what the score implies.
+NEAR_HIGHEST, NEAR_SCORE = 0.9, 0.75
+# The usual range is this many standard deviations either side of a set point.
+USUAL_DEVIATIONS = 2.58
+# A sensor with at most this many steps in its whole range takes only its own few values.
+FEW_STEPS = 8.0
 
 
 class Named(NamedTuple):
@@ -39,22 +49,39 @@ class Named(NamedTuple):
     """The largest share of its limit that one of the sensor's checks has reached."""
 
 
-def explain(engine: Engine, found: Findings) -> Explanation:
+def explain(asset: Asset, found: Assessment) -> Explanation:
     """Of a record that has just been assessed. O(d log n), and a record's cost for each sensor named."""
-    columns, radius, count = engine.tails.cone(found.x, found.seen, found.shares)
-    size, k = engine.tails.window.size, engine.tails.k
-    cone = named_cone(engine.names, columns) if size > 0 and radius >= size / float(k) else frozenset()
-    blamed = tuple([each.blame for each in blames(engine, found)])
+    tails = asset.engine.tails
+    columns, radius, count = tails.cone(found.x, found.seen, found.shares)
+    size, k = tails.window.size, tails.k
+    cone = named_cone(asset.engine.names, columns) if size > 0 and radius >= size / float(k) else frozenset()
+    blamed = tuple([each.blame for each in blames(asset, found)])
     return Explanation(found.score, blamed, cone, count / k, count / k / radius, size, found.ready)
 
 
-def blames(engine: Engine, found: Findings) -> list[Named]:
+def describe(asset: Asset, found: Assessment, out: Floats) -> None:
+    """Fill in the expected value of each column of its batch that the model knows, and last its s_n."""
+    inquiry, columns, tails = Inquiry(asset, found), asset.columns, asset.engine.tails
+    for column, name in enumerate(columns.given):
+        if (slot := asset.engine.slots.get(name)) is not None:
+            out[column] = inquiry.expected(slot)
+    _, radius, count = tails.cone(found.x, found.seen, found.shares)
+    out[-1] = count / tails.k / radius if tails.window.size > 0 else algebra.NAN
+
+
+def red_score(reading: float, line: float) -> float:
+    """A crossing scores above all else, and the more the further it goes, so that an episode's peak
+    follows."""
+    return HIGHEST_SCORE + 2 - 1 / (1 + abs(reading - line) / (abs(line) or 1.0))
+
+
+def blames(asset: Asset, found: Assessment) -> list[Named]:
     """Name the worst sensor, take it away, and ask again: a sensor that only looked odd beside the worst one
     is then cleared."""
-    case = Case(engine, found)
-    named: list[Named] = []
-    while len(named) < _MOST_BLAMED and (sensor := case.worst(not named)) >= 0:
-        named.append(case.blame(sensor))
+    inquiry = Inquiry(asset, found)
+    named = [Named(blame, 0.0, 1.0) for blame in found.foreign]
+    while len(named) < MOST_BLAMED and (sensor := inquiry.worst(not named)) >= 0:
+        named.append(inquiry.blame(sensor))
     return named
 
 
@@ -62,61 +89,63 @@ def named_cone(names: Names, columns: Iterable[int]) -> Cone:
     return frozenset([(names[column // 2], _SIDES[column % 2]) for column in columns])
 
 
-def _of_relations(check: int) -> bool:
-    return check in (RELATION, RESIDUAL, DRIFT)
+class Inquiry:
+    """A record, less the sensors that have been named."""
 
-
-class Case:
-    """A record, less the sensors that have been named. It works in the spare room of the findings."""
-
-    def __init__(self, engine: Engine, found: Findings) -> None:
-        self.engine, self.found = engine, found
+    def __init__(self, asset: Asset, found: Assessment) -> None:
+        self.engine, self.gate, self.found = asset.engine, asset.gate, found
         self.begin()
 
     def begin(self) -> None:
         engine, found = self.engine, self.found
-        self.room, self.sensors = found.anchored, found.sensors
-        self.seen, self.left, self.at_first = found.kept, found.left, found.at_first
-        algebra.copy(self.seen, found.seen, self.sensors)
-        engine.relations.judge(found.x, self.seen, self.room)
-        engine.limits.share_out(found.evidence, found.shares)
+        self.room, self.sensors, self.memory = found.others, found.sensors, np.ones(2 * found.sensors)
+        # 1 for the sensors that may still predict others, and for those that have not been named.
+        self.usable = algebra.doubles(self.memory)
+        self.left = algebra.skip(self.usable, self.sensors)
+        algebra.copy(self.usable, found.usable, self.sensors)
+        engine.relations.judge(found.x, found.known, self.usable, self.room)
+        self.gate.share_out(found, engine.limits)
         highest = 0.0
         for j in range(self.sensors):
-            self.left[j], self.at_first[j] = 1.0, abs(self.room.residual[j])
-            highest = max(highest, self.share(self.worst_check(j), j))
-        # A check that came this near its limit is what gave the score.
-        self.notable = min(1.0, max(0.9 * highest, 0.75 * algebra.sqrt(min(found.score / PIVOT, 1.0))))
+            highest = max(highest, self.share(self.gate.worst_check(found.shares, j), j))
+        implied = algebra.sqrt(min(found.score / PIVOT, 1.0))
+        self.notable = min(1.0, max(NEAR_HIGHEST * highest, NEAR_SCORE * implied))
 
     def share(self, check: int, sensor: int) -> float:
-        return self.found.shares[OF_RECORD + check * self.sensors + sensor] * self.engine.sensor_checks
-
-    def worst_check(self, sensor: int) -> int:
-        worst = 0 * sensor
-        for check in range(CHECKS):
-            worst = check if self.share(check, sensor) > self.share(worst, sensor) else worst
-        return worst
+        return self.found.shares[self.gate.cell(check, sensor)] * self.engine.sensor_checks
 
     def standing(self, check: int, sensor: int, first: bool) -> float:
         """The share, unless the sensor has been named, or its residual was owed to one that has."""
-        residual = abs(self.room.residual[sensor])
-        if not first and _of_relations(check) and residual < max(self.at_first[sensor] / 2, BEYOND_CHANCE):
+        residual, at_first = abs(self.room.residual[sensor]), abs(self.found.residuals.residual[sensor])
+        doubtful = not first and gates.of_residuals(check) and self.gate.alarm[sensor] == 0
+        if doubtful and residual < max(at_first / 2, BEYOND_CHANCE):
             return 0.0
         return self.share(check, sensor) * self.left[sensor]
 
     def worst(self, first: bool) -> int:
         """-1 if no sensor is left to blame."""
-        worst, how, highest = -1 + 0 * self.sensors, 0 * self.sensors, 0.0
+        worst, how, highest = -1, 0, 0.0
+        for j in range(self.sensors if self.found.crossings else 0):
+            crosses = self.left[j] != 0 and self.found.crossing(j) != 0
+            if crosses and red_score(self.found.raw[j], self.found.line(j)) > highest:
+                worst, highest = j, red_score(self.found.raw[j], self.found.line(j))
+        if worst >= 0:
+            return worst
         for j in range(self.sensors):
-            if self.left[j] != 0 and abs(self.found.raw[j]) == algebra.INFINITY:
+            if (
+                self.left[j] != 0
+                and abs(self.found.raw[j]) == algebra.INFINITY
+                and self.found.context[j] == 0
+            ):
                 return j
             for check in range(CHECKS):
                 if self.standing(check, j, first) > highest:
                     worst, how, highest = j, check, self.standing(check, j, first)
         if worst < 0 or highest < (self.notable if first else 1.0):
             return self.farthest(first)
-        if _of_relations(how):
+        if gates.of_residuals(how):
             # A faulty sensor pulls its partners off too, and they may have the tighter limits.
-            evidence = algebra.skip(self.found.evidence, OF_RECORD + how * self.sensors)
+            evidence = self.found.of(how)
             for j in range(self.sensors):
                 if self.standing(how, j, first) >= highest / 2 and evidence[j] > evidence[worst]:
                     worst = j
@@ -124,39 +153,56 @@ class Case:
 
     def farthest(self, first: bool) -> int:
         """Where no check stands out: the sensor that is farthest from usual, and from the others."""
-        worst, highest = -1 + 0 * self.sensors, 0.0
+        worst, highest = -1, 0.0
         for j in range(self.sensors):
             deviation, residual = abs(self.room.deviation[j]), abs(self.room.residual[j])
-            if (
-                self.seen[j] != 0
-                and deviation + residual > highest
-                and (first or max(deviation, residual) >= BEYOND_CHANCE)
-            ):
+            open_to_blame = self.found.seen[j] * self.left[j] > self.found.context[
+                j
+            ] and not self.gate.is_muted(j)
+            stands_out = first or max(deviation, residual) >= BEYOND_CHANCE
+            if open_to_blame and stands_out and deviation + residual > highest:
                 worst, highest = j, deviation + residual
         return worst
 
     def blame(self, sensor: int) -> Named:
         engine, found, room = self.engine, self.found, self.room
-        value, expected = found.raw[sensor], engine.relations.expected(sensor, self.seen, room)
-        spread = abs((found.x[sensor] - expected) / room.residual[sensor]) if room.residual[sensor] else 0.0
-        low, high = self.usual(sensor)
-        reason, sign = self.reason(sensor, low, high, expected)
+        check = self.gate.worst_check(found.shares, sensor)
+        alone = abs(room.residual[sensor]) <= abs(room.deviation[sensor])
+        # Its own reading may have pointed to the wrong conditions, so it is judged again without that.
+        self.left[sensor] = self.usable[sensor] = 0.0
+        engine.relations.judge(found.x, found.known, self.usable, room)
+        spread, (low, high) = room.spread[sensor], self.usual(sensor)
+        expected = room.expected[sensor] + self.lag(sensor)
+        reason, sign = self.reason(sensor, check, not low <= found.x[sensor] <= high, alone, expected)
+        if reason == "extreme" and not low <= found.x[sensor] <= high:
+            sign = found.x[sensor] - low
         if reason == "drift" and engine.anchor is not None:
-            engine.anchor.judge(found.x, self.seen, room)
-            expected = engine.anchor.expected(sensor, self.seen, room)
-        turns = value - found.x[sensor] if self.seen[sensor] != 0 else 0.0  # Of an angle.
-        self.left[sensor] = self.seen[sensor] = 0.0
-        engine.relations.judge(found.x, self.seen, room)
-        if reason != "drift" and algebra.total(self.seen, self.sensors) == self.sensors - 1:
-            # Its own reading may have pointed to the wrong conditions.
-            expected = engine.relations.expected(sensor, self.seen, room)
-        expected += turns
-        blame = Blame(engine.names[sensor], _SIDES[int(sign < 0)], value, (low, high), reason, expected)
-        return Named(blame, spread, self.share(self.worst_check(sensor), sensor))
+            engine.anchor.judge(found.x, found.known, self.usable, room)
+            expected = room.expected[sensor]
+            engine.relations.judge(found.x, found.known, self.usable, room)
+        shift = self.gate.shift[sensor] * (found.returned != sensor)
+        usual, expected = (low + shift, high + shift), self.possible(sensor, expected) + shift
+        line, share = algebra.NAN, self.share(check, sensor)
+        if found.crossing(sensor) != 0:
+            reason, sign, share = "red_line", found.crossing(sensor), max(share, 1.0)
+            line = found.line(sensor)
+        name, side = engine.names[sensor], _SIDES[int(sign < 0)]
+        blame = Blame(name, side, found.raw[sensor], usual, reason, expected, line)
+        return Named(blame, spread if spread > 0 else 0.0, share)
 
-    def reason(self, sensor: int, low: float, high: float, expected: float) -> tuple[Reason, float]:
-        """With a number whose sign is the side."""
-        recent, reading, check = self.found.recent, self.found.x[sensor], self.worst_check(sensor)
+    def lag(self, sensor: int) -> float:
+        return self.found.lag[sensor] * self.found.residuals.spread[sensor]
+
+    def expected(self, sensor: int) -> float:
+        """Given all the usable sensors. It leaves out an accepted change, which thus goes on showing."""
+        return self.possible(sensor, self.room.expected[sensor] + self.lag(sensor))
+
+    def reason(
+        self, sensor: int, check: int, outside: bool, alone: bool, expected: float
+    ) -> tuple[Reason, float]:
+        """From its worst check, whether it is outside its usual range, and whether it is as odd by itself as
+        beside the others. Also gives a number whose sign is the side."""
+        recent, reading = self.found.recent, self.found.x[sensor]
         check = check if self.share(check, sensor) >= self.notable else -1
         if abs(self.found.raw[sensor]) == algebra.INFINITY:
             return "infinite", self.found.raw[sensor]
@@ -165,26 +211,42 @@ class Case:
         if check == STILL:
             return "stuck" if recent.before[sensor] == reading else "quiet", reading - expected
         steady = max(self.share(RELATION, sensor), self.share(CHANGE, sensor)) < 1
-        if check == NOISE and steady:
+        if self.share(NOISE, sensor) >= self.notable and check in (NOISE, SWING) and steady:
             return "noisy", reading - expected
+        if check == SWING:
+            return "oscillation", reading - expected
         if check == DRIFT and steady:
             return "drift", recent.wear[sensor]
-        if not low <= reading <= high:
-            return "extreme", reading - low
+        if outside:
+            return "extreme", reading - expected
         if check in (JUMP, CHANGE):
             return "jump", reading - (recent.before[sensor] if check == JUMP else recent.slow[sensor])
+        if check == DWELL:
+            return "drift", recent.level[sensor]
         if check == RELATION:
             return "relation", recent.offset[sensor]
-        if check == RESIDUAL:
-            return "relation", reading - expected
-        alone = abs(self.room.residual[sensor]) <= abs(self.room.deviation[sensor])
-        return "extreme" if alone else "relation", reading - expected
+        return "extreme" if alone and check != RESIDUAL else "relation", reading - expected
+
+    def possible(self, sensor: int, expected: float) -> float:
+        """The nearest value that the sensor could read. A switch has two, and a flow that is often 0 no
+        less."""
+        margins, period = self.engine.margins, self.engine.steps.period[sensor]
+        least, most, step = margins.least[sensor], margins.most[sensor], margins.resolution[sensor]
+        if expected != expected:
+            return expected
+        if period != 0:
+            start = -period / 2 if self.found.raw[sensor] < 0 else 0.0
+            return expected - period * algebra.floor((expected - start) / period)
+        if most - least <= FEW_STEPS * step:
+            return min(max(least + step * algebra.floor((expected - least) / step + 0.5), least), most)
+        if margins.low[sensor] == least or expected < 0 <= min(least, self.found.x[sensor]):
+            expected = max(expected, least)
+        return min(expected, most) if margins.high[sensor] == most else expected
 
     def usual(self, sensor: int) -> tuple[float, float]:
         """Within the record's set point, if the asset has any."""
-        relations, margins = self.engine.relations, self.engine.margins
-        if not relations.set_points or relations.reach[sensor] == 0:
+        margins = self.engine.margins
+        centre, spread = self.engine.relations.set_point(sensor, self.room.condition)
+        if not spread > 0:
             return margins.low[sensor], margins.high[sensor]
-        centre = relations.local[self.room.condition * relations.size + sensor] / relations.reach[sensor]
-        half = 2.58 / relations.reach[sensor] / relations.gain[sensor]
-        return relations.mean[sensor] + centre - half, relations.mean[sensor] + centre + half
+        return centre - USUAL_DEVIATIONS * spread, centre + USUAL_DEVIATIONS * spread

@@ -6,74 +6,75 @@ import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, get_args
 
-from ... import tuning
-from ...results import Answer, Blame, Event
-from ..judgement.gate import Gate
+from ... import cases, tuning
+from ...results import SIDELESS, Answer, Blame, Event
 from . import changes, episodes
+from .asset import Verdict
 from .explain import Named, blames
-from .records import Verdict
 
 if TYPE_CHECKING:
-    from ..evidence.findings import Findings
+    from ..evidence.assessment import Assessment
     from .asset import Asset
 
-# Reasons that say the same of a sensor. The rest all say that its value is off.
-_KINDS = {"noisy": "noisy", "stuck": "still", "quiet": "still", "missing": "missing", "infinite": "infinite"}
+# A verdict of "normal" covers a deviation up to this many times as large, and so many standard deviations
+# more.
+_LARGER, _NOISE = 1 + 2 * tuning.SLACK, 4.0
 
 
-def rule(asset: Asset, found: Findings, shared: list[Verdict]) -> None:
-    """Set the ruling on a record that scores high, and take the alarm out of one that is normal."""
+def apply(asset: Asset, found: Assessment, shared: list[Verdict]) -> None:
+    """Take the alarm out of a record that scores high, if its like has been said to be normal."""
     # Of the sensors that are named after the first, only those past a limit are more than chance.
-    named = [each for place, each in enumerate(blames(asset.engine, found)) if not place or each.share >= 1]
-    if not named:
-        return
+    named = [each for place, each in enumerate(blames(asset, found)) if not place or each.share >= 1]
     # The latest word counts, and an asset's own before the fleet's.
-    for verdict in reversed((*shared, *asset.verdicts)):
+    for verdict in reversed((*shared, *asset.verdicts) if named else ()):
         said = verdict.sensors
         if verdict.answer == "fault" and found.held >= 1:
             if any(_alike(each.blame, other) for each in named for other in said[:1]):
-                found.ruling = "fault"
                 return
-        elif verdict.answer == "normal" and all(
-            any(_covers(other, each) for other in said) for each in named
-        ):
-            found.ruling, found.score = "normal", 1 - 1 / found.score
+        elif verdict.answer == "normal" and all(any(_covers(b, each) for b in said) for each in named):
+            found.normal, found.score = True, 1 - 1 / found.score
             return
 
 
-def answer(asset: Asset, event: Event, given: Answer | None) -> list[Event]:
-    """Put the verdict in place of any earlier one on this episode. Returns the events that it causes."""
+def answer(asset: Asset, event: Event, given: Answer | None, by: str = "", note: str = "") -> list[Event]:
+    """Put the verdict in place of any earlier one on this episode. It covers the episode's whole case.
+    Returns the events that it causes."""
     if given not in (None, *get_args(Answer)):
         raise ValueError(f"a verdict is 'normal', 'fault', 'repaired' or None, not {given!r}")
+    if not (isinstance(by, str) and isinstance(note, str)):
+        raise ValueError(f"the name and the note of a verdict must be text, not {by!r:.40} and {note!r:.40}")
     event = at_its_peak(asset, event)
     new = (
-        [] if given is None else [Verdict(asset.name, event.episode, given, tuple(event.explanation.sensors))]
+        []
+        if given is None
+        else [Verdict(asset.name, event.episode, given, tuple(event.explanation.sensors), by, note)]
     )
     old = [verdict for verdict in asset.verdicts if verdict.episode == event.episode]
-    if [verdict.answer for verdict in old] == [verdict.answer for verdict in new]:
+    if [(v.answer, v.by, v.note) for v in old] == [(v.answer, v.by, v.note) for v in new]:
         return []
-    for verdict in old:
-        asset.verdicts.remove(verdict)
-        _pin(asset, verdict, -1)
-    for change in [change for change in asset.changes if change.episode == event.episode]:
-        change.answered = given is not None
-        if given in ("fault", "repaired"):
-            asset.changes.remove(change)
-            changes.forget(change)
-            asset.recent.clear_evidence()
-    for verdict in new:
-        asset.verdicts.append(verdict)
-        _pin(asset, verdict, 1)
-    changes.mark(asset)
+    asset.verdicts = [verdict for verdict in asset.verdicts if verdict.episode != event.episode] + new
+    asset.cases = cases.with_verdict(asset.cases, event, given, by, note)
     asset.engine.revision += 1
+    leaders = [blame.name for blame in event.explanation.sensors[:1]]
+    for change in list(asset.changes):
+        led = change.sensor >= 0 and change.engine.names[change.sensor] in leaders
+        if change.episode == event.episode or (led and change.episode >= 0):
+            if given in ("fault", "repaired"):
+                changes.unlearn(asset, change)
+                changes.end(asset, change, asset.recent)
+            else:
+                changes.answer(asset, change, given == "normal")
 
     events: list[Event] = []
-    if asset.episode is not None and asset.episode.first == event.episode and given is not None:
-        asset.gate = Gate()
-        if given == "repaired":
-            asset.recent.clear_evidence()
-        if given != "fault":
+    if given in ("normal", "repaired"):
+        if asset.episode is not None and asset.episode.first == event.episode:
             episodes.close(asset, -1, events)
+            if given == "repaired":
+                asset.gate.clear(asset.recent)
+        for slot in [asset.engine.slots.get(blame.name) for blame in event.explanation.sensors]:
+            if slot is not None and slot < asset.gate.sensors:
+                asset.gate.row("watch")[slot] = 0
+    changes.mark(asset)
     return events
 
 
@@ -91,19 +92,11 @@ def shared_after(shared: list[Verdict], event: Event, normal: bool) -> list[Verd
     return others + [Verdict(event.asset, event.episode, "normal", tuple(event.explanation.sensors))] * normal
 
 
-def _pin(asset: Asset, verdict: Verdict, step: int) -> None:
-    """A fault that keeps returning must not raise the limits of its sensor, as routine does."""
-    engine = asset.engine
-    if verdict.answer == "fault":
-        for slot in [engine.slots[blame.name] for blame in verdict.sensors[:1] if blame.name in engine.slots]:
-            engine.limits.by_sensor[1, slot] = max(engine.limits.by_sensor[1, slot] + step, 0)
-
-
 def _alike(blame: Blame, other: Blame) -> bool:
-    kind = _KINDS.get(blame.reason)
+    kind = SIDELESS.get(blame.reason)
     return (
         blame.name == other.name
-        and kind == _KINDS.get(other.reason)
+        and kind == SIDELESS.get(other.reason)
         and (bool(kind) or blame.side == other.side)
     )
 
@@ -111,8 +104,8 @@ def _alike(blame: Blame, other: Blame) -> bool:
 def _covers(other: Blame, named: Named) -> bool:
     """Alike and no larger, give or take the noise of two readings."""
     blame = named.blame
-    if not _alike(blame, other) or blame.reason in _KINDS:
+    if not _alike(blame, other) or blame.reason in SIDELESS:
         return _alike(blame, other)
     expected = other.expected if math.isfinite(other.expected) else sum(other.usual) / 2
-    largest = (1 + 2 * tuning.SLACK) * abs(other.value - expected) + tuning.PLAIN / 2 * named.spread
+    largest = _LARGER * abs(other.value - expected) + _NOISE * named.spread
     return not abs(blame.value - blame.expected) > largest

@@ -1,1 +1,1 @@
-"""What a record says. `sensors` fills in the `findings`, from the `recent` past and the `habits`."""
+"""What a record says: the `checks` on its `readings` and its `residuals`, gathered in an `assessment`."""

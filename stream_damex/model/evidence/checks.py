@@ -15,6 +15,8 @@ OF_RECORD = 2
 
 
 class Check(IntEnum):
+    """Their order is part of the saved state."""
+
     HIGH = 0
     """The reading."""
     LOW = 1
@@ -35,6 +37,10 @@ class Check(IntEnum):
     """For how many records it has been missing."""
     DRIFT = 9
     """Its slowly averaged residual under relations that do not follow it."""
+    SWING = 10
+    """How widely its residual swings."""
+    DWELL = 11
+    """How far its average over some hundred records is from its mean."""
 
 
 CHECKS = len(Check)

@@ -1,1 +1,1 @@
-"""What evidence is worth: `limits` by `rules` from past `peaks`, the `calibration`, and the `gate`."""
+"""What evidence is worth: `limits` by one `rule` from past `maxima`, the `calibration`, and the `gate`."""

@@ -4,6 +4,8 @@ from ..kernels cimport algebra
 from ..kernels.footprint cimport Footprint
 
 cdef double TAIL_COUNTS, CAUTION, MEMORY, PER_LOG, LOWEST, LOG_LOWEST
+cdef double NOTABLE_SHARE, LEAST_SHARE, PER_DECADE, WIDEST_TAIL, NARROWEST_BASE, WIDEST_BASE, YOUNG_FADE
+cdef double LEAST_COUNT, NOISE_RATIO, LEAST_STEP
 cdef Py_ssize_t BINS, PERIOD
 
 cpdef double position(double statistic) noexcept
@@ -22,4 +24,5 @@ cdef class Calibration:
     cdef double score(self, double statistic, double place) noexcept
     cpdef void count(self, double place) noexcept
     cpdef void tabulate(self) noexcept
+    @cython.locals(edge=Py_ssize_t)
     cdef double quantile(self, double share) noexcept

@@ -1,7 +1,12 @@
-"""Keeping a fault from being learned, until it has passed or has outlasted the patience."""
+"""Which sensors are in alarm, and which are out: kept from being learned, and from predicting the others.
+
+A sensor is out while it is past a limit. It is in alarm too, unless that is a change that has been accepted.
+The record as a whole counts as one more sensor, after the last.
+"""
 
 from __future__ import annotations
 
+from enum import IntEnum
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,65 +14,355 @@ import numpy as np
 from ... import tuning
 from ...ranks import Floats
 from ..evidence import checks
+from ..evidence.checks import Check
 from ..kernels import algebra
 from ..reference.intake import Queue
 
 if TYPE_CHECKING:
-    from ..evidence.findings import Findings
+    from ..evidence.assessment import Assessment
+    from ..evidence.recent import Recent
+    from ..kernels.algebra import Cells
     from .limits import Limits
 
-QUIET_RECORDS = tuning.QUIET_RECORDS
+OF_RECORD, CHECKS = checks.OF_RECORD, checks.CHECKS
+RELATION, RESIDUAL, DRIFT, SWING = Check.RELATION, Check.RESIDUAL, Check.DRIFT, Check.SWING
+QUIET_RECORDS, SLACK, ABRUPT, LONG_RATE = tuning.QUIET_RECORDS, tuning.SLACK, tuning.ABRUPT, tuning.LONG_RATE
+# What is known to last already, as wear and an accepted change are, is accepted this many times as soon.
+HASTE = 8.0
+LONGEST_SPIKE, WEAK_HASTE, WATCH = tuning.LONGEST_SPIKE, tuning.WEAK_HASTE, tuning.WATCH
+# An alarm is weak below this share of its limit, and lasting from this much pressure.
+WEAK, LASTING = 2.0, 128.0
+# A residual of this many standard deviations is no chance.
+BEYOND_CHANCE = 4.0
+# A change is broad if it moves more than one sensor, and more than this share of them.
+BROAD = 0.25
+# What a sensor with no excess counts as having, so that it has a side.
+SMALLEST_EXCESS = 1e-300
+# The order is part of the saved state.
+ROWS = (
+    "out",
+    "alarm",
+    "cause",
+    "peak",
+    "run",
+    "spikes",
+    "pressure",
+    "excess",
+    "accepted",
+    "grace",
+    "shift",
+    "watch",
+)
+
+
+class Accepted(IntEnum):
+    """What becomes of an accepted change."""
+
+    HELD_APART = 1
+    LEARNED = 2
+
+
+LEARNED = Accepted.LEARNED
 
 
 class Gate:
-    """One asset's, for the model that it last met."""
+    """One asset's, for one model. `memory` has each of `ROWS` for each sensor. `vectors` has two of evidence:
+    the maxima of the present alarm, and the ceilings up to which accepted changes raise none. `rows` is a
+    sample of the records in alarm, as a queue has them, in case they are to be learned after all."""
 
-    def __init__(self) -> None:
-        # For how many more records it stays shut: those just after an abnormal one are likely of its fault.
-        self.hold = 0
-        # Abnormal records, less the others since. Those that are in doubt weigh more, and so end sooner.
-        self.pressure = 0
-        # Of the abnormal records: the peaks of the latest run, and a sample of the rows.
-        self.peaks: Floats | None = None
-        self.rows: Queue | None = None
+    def __init__(self, memory: Floats, vectors: Floats, rows: Floats) -> None:
+        self.rows = Queue(rows)
+        self.memory, self.vectors, self.sensors = memory, vectors, memory.shape[1] - 1
+        # For how many more quiet records it stays out, and in alarm.
+        self.out, self.alarm = self.cells("out"), self.cells("alarm")
+        # The check that put it out, and its largest excess in the present alarm, or 0 if it has no part in
+        # it.
+        self.cause, self.peak = self.cells("cause"), self.cells("peak")
+        # How many records in a row it has been past a limit, and how many of its last such runs were spikes.
+        self.run, self.spikes = self.cells("run"), self.cells("spikes")
+        # Its records in alarm less the others since, and how far above its expected value it has read.
+        self.pressure, self.excess = self.cells("pressure"), self.cells("excess")
+        # Of an accepted change: its kind, the records left in which it sets its ceilings, and what is
+        # subtracted from the readings.
+        self.accepted, self.grace, self.shift = (
+            self.cells("accepted"),
+            self.cells("grace"),
+            self.cells("shift"),
+        )
+        # For how many more records it is watched, after a lasting alarm.
+        self.watch = self.cells("watch")
+        self.highest, self.ceiling = algebra.doubles(vectors[0]), algebra.doubles(vectors[1])
+        self.count()
 
-    def admits(self, found: Findings, limits: Limits, watchful: bool, stride: int) -> bool:
-        """Whether the record may be learned. One that the operator called a fault never builds pressure."""
-        fault = found.ruling is not None and found.ruling == "fault"
-        abnormal = watchful and found.held >= 1
-        plainly = abnormal and (found.worn or found.strength >= limits.gate)
-        self.hold = QUIET_RECORDS if plainly or fault else max(self.hold - 1, 0)
-        if fault:
-            return False
-        if abnormal and (found.worn or found.ruling is not None or (found.strength < 1 and not self.hold)):
-            # Wear has lasted long before it shows. What is said to be normal, or only hovers, has been told.
-            self.keep(found, stride, 8)
-        elif abnormal or self.hold:
-            self.keep(found, stride, 1 if self.hold else 2)
-        elif self.pressure:
-            self.pressure -= 1
-            self.rows = self.rows if self.pressure else None
-        if self.peaks is not None and not (abnormal or self.hold):
-            limits.count_once(self.peaks)
-            self.peaks = None
-        return not self.hold
+    def row(self, name: str) -> Floats:
+        return np.asarray(self.memory[ROWS.index(name)])
 
-    def keep(self, found: Findings, stride: int, weight: int) -> int:
-        """Remember an abnormal record, and a row for each `stride` of pressure."""
-        if self.peaks is None:
-            self.peaks = found.vector.copy()
-        algebra.raise_to(algebra.doubles(self.peaks), found.evidence, found.length)
-        if self.rows is None:
-            self.rows = Queue(np.empty((0, 1 + found.sensors)))
-        if self.rows.count == 0 or self.rows.holds(self.rows.count, self.pressure - stride):
-            self.rows.push(found.readings(), self.pressure)
-        self.pressure += weight
-        return 0
+    def cells(self, name: str) -> Cells:
+        return algebra.skip(
+            algebra.doubles(self.memory), algebra.index(ROWS.index(name)) * (self.sensors + 1)
+        )
 
     def widened(self, more: int) -> Gate:
         """A copy."""
-        twin = Gate()
-        twin.hold, twin.pressure = self.hold, self.pressure
-        twin.peaks = None if self.peaks is None else checks.widened(self.peaks, more, -np.inf)
-        twin.rows = None if self.rows is None else self.rows.widened(more)
-        return twin
+        vectors = [checks.widened(self.vectors[0], more, -np.inf), checks.widened(self.vectors[1], more, 0.0)]
+        memory = np.insert(self.memory, [self.sensors] * more, 0.0, axis=1)
+        return Gate(memory, np.array(vectors), self.rows.widened(more).waiting())
+
+    def count(self) -> None:
+        """Bring what follows from `memory` up to date."""
+        self.active, self.outs, self.alarms, self.most_pressure = False, 0, 0, 0.0
+        for j in range(self.sensors + 1):
+            self.active |= self.is_active(j)
+            self.outs += self.out[j] > 0 and j < self.sensors
+            self.alarms += self.alarm[j] > 0 and j < self.sensors
+            self.most_pressure = max(self.most_pressure, self.pressure[j])
+        self.in_alarm = self.alarms > 0 or self.alarm[self.sensors] > 0
+
+    def clear(self, recent: Recent) -> None:
+        """End the present alarm, and drop what the asset's short memory has gathered of it."""
+        for j in range(self.sensors + 1):
+            if self.alarm[j] > 0 and j < self.sensors:
+                recent.restart(j, recent.last[j])
+                recent.current[j] = recent.wear[j] = recent.still[j] = recent.noise[j] = 0.0
+            self.out[j] *= self.alarm[j] == 0
+            self.alarm[j] = self.pressure[j] = self.peak[j] = self.watch[j] = 0.0
+        self.vectors[0], recent.lasting = -np.inf, 0.0
+        self.count()
+
+    def is_active(self, j: int) -> bool:
+        return self.out[j] + self.alarm[j] + self.pressure[j] + self.accepted[j] + self.watch[j] > 0
+
+    def is_distrusted(self, sensor: int) -> bool:
+        """Whether nothing is to be learned of it."""
+        return self.out[sensor] > 0 or (self.watch[sensor] > 0 and self.accepted[sensor] != LEARNED)
+
+    def is_broad(self, sensors: int) -> bool:
+        return sensors > max(1.0, BROAD * self.sensors)
+
+    def is_muted(self, sensor: int) -> bool:
+        return self.out[sensor] > 0 and self.alarm[sensor] == 0
+
+    def is_settling(self) -> bool:
+        """Whether a change has just been accepted, to be learned."""
+        for j in range(self.sensors + 1 if self.active else 0):
+            if self.grace[j] > 0 and self.accepted[j] == LEARNED:
+                return True
+        return False
+
+    def screen(self, found: Assessment) -> None:
+        """Fill in `usable`."""
+        algebra.copy(found.usable, found.known, self.sensors)
+        for j in range(self.sensors if self.outs else 0):
+            found.usable[j] *= self.out[j] == 0
+
+    def undo_shift(self, found: Assessment) -> bool:
+        """If a sensor is plainly nearer to what it read before its shift, judge it without that from now
+        on."""
+        found.returned, plain = -1, found.residuals
+        for j in range(self.sensors if self.active else 0):
+            shift = self.shift[j]
+            if found.seen[j] == 0 or not (found.x[j] - plain.expected[j]) * shift < -shift * shift / 2:
+                continue
+            lasting = found.recent.offset[j] * shift < -abs(shift) * min(
+                1.0, abs(shift) / plain.spread[j] / 2
+            )
+            if lasting or abs(plain.residual[j]) > BEYOND_CHANCE:
+                found.returned, found.x[j] = j, found.x[j] + shift
+                found.step[j] = found.leap[j] = 0.0
+                found.recent.restart(j, found.x[j])
+                return True
+        return False
+
+    def weigh(self, found: Assessment, limits: Limits) -> None:
+        """From `plain` to `share`, `strength` and `held`. O(d)."""
+        d = self.sensors
+        if found.contexts:
+            _allow_for_context(found)
+        algebra.copy(found.share, found.plain, d + 1)
+        found.held = 0.0
+        for j in range(d + 1 if self.active else 0):
+            if self.watch[j] > 0:
+                found.plain[j] = found.share[j] = found.plain[j] * (1 + SLACK)
+            if self.accepted[j] != 0 and found.plain[j] * (1 + SLACK) >= 1:
+                limits.share_out(found.evidence, found.shares)
+                found.share[j] = min(found.plain[j], self.allow(found.shares, limits, j))
+            # A sensor that hovers about its limit stays flagged, and is not told again and again.
+            found.held = max(found.held, found.share[j] * (1 + SLACK) * (self.alarm[j] > 0))
+        found.strength = algebra.largest(found.share, d + 1)
+        found.held = max(found.held, found.strength)
+
+    def weigh_score(self, found: Assessment, share: float) -> None:
+        """The same where no check counts, and the score stands in for that of the record as a whole."""
+        d = self.sensors
+        for j in range(d):
+            found.plain[j] = found.share[j] = 0.0
+        found.plain[d] = share
+        found.share[d] = found.strength = found.held = share * (self.accepted[d] == 0)
+
+    def cell(self, check: int, sensor: int) -> int:
+        """Its place in a vector of evidence. The record's two checks repeat to make up the number."""
+        return OF_RECORD + check * self.sensors + sensor if sensor < self.sensors else check % OF_RECORD
+
+    def allow(self, shares: Cells, limits: Limits, sensor: int) -> float:
+        """Make the sensor's shares those of its ceilings, where these are higher. Returns the largest."""
+        worst = 0.0
+        for check in range(CHECKS if sensor < self.sensors else OF_RECORD):
+            i = self.cell(check, sensor)
+            shares[i] *= (self.grace[sensor] == 0) / max(self.ceiling[i] * limits.inverse[i], 1.0)
+            worst = max(worst, shares[i])
+        return worst
+
+    def share_out(self, found: Assessment, limits: Limits) -> None:
+        """Fill in `shares`, with context, watches and accepted changes allowed for."""
+        limits.share_out(found.evidence, found.shares)
+        for j in range(self.sensors + 1):
+            for check in range(CHECKS if j < self.sensors and (found.contexts or self.watch[j] > 0) else 0):
+                i = self.cell(check, j)
+                found.shares[i] = min(found.shares[i] * (1 + SLACK * (self.watch[j] > 0)), found.plain[j])
+            if self.accepted[j] != 0:
+                self.allow(found.shares, limits, j)
+
+    def worst_check(self, shares: Cells, sensor: int) -> int:
+        worst = 0
+        for check in range(CHECKS):
+            if shares[self.cell(check, sensor)] > shares[self.cell(worst, sensor)]:
+                worst = check
+        return worst
+
+    def update(self, found: Assessment, limits: Limits, watchful: bool, weight: float) -> bool:
+        """Take in a record, which adds `weight` to the pressure. Returns whether any of it may be learned.
+        Unless `watchful`, no sensor goes out."""
+        if not (self.active or found.strength >= 1):
+            return True
+        if found.returned >= 0:
+            self.shift[found.returned] = 0.0
+        limits.share_out(found.evidence, found.shares)
+        newcomer = self.newcomer(found) if watchful else -1
+        if newcomer >= 0:
+            self.put_out(found, limits, newcomer)
+        for j in range(self.sensors + 1):
+            if self.is_active(j) or not watchful:
+                self.follow(found, limits, j, watchful, weight)
+        self.count()
+        if self.in_alarm and watchful:
+            algebra.raise_to(self.highest, found.evidence, found.length)
+        unexplained = self.alarm[self.sensors] > 0 and not self.alarms
+        return not (watchful and (newcomer >= 0 or unexplained or self.is_broad(self.alarms)))
+
+    def has_newcomer(self, found: Assessment) -> bool:
+        """Whether a sensor that is not in alarm has passed a limit."""
+        for j in range(self.sensors):
+            if found.share[j] >= 1 and self.alarm[j] == 0:
+                return True
+        return False
+
+    def standing(self, found: Assessment, sensor: int) -> float:
+        """The share that decides whether it is out."""
+        learning = self.accepted[sensor] == LEARNED
+        return found.share[sensor] if learning else found.plain[sensor]
+
+    def newcomer(self, found: Assessment) -> int:
+        """The sensor to put out next, or -1. It is one a record, since the others may only look odd beside
+        it."""
+        d, worst, highest = self.sensors, -1, 1.0
+        for j in range(d):
+            if self.out[j] == 0 and self.standing(found, j) >= highest:
+                worst, highest = j, self.standing(found, j)
+        if worst < 0:
+            return d if self.out[d] == 0 and self.standing(found, d) >= 1 else -1
+        check = self.worst_check(found.shares, worst)
+        if of_residuals(check):
+            # A faulty sensor pulls its partners off too, and they may have the tighter limits.
+            evidence = found.of(check)
+            for j in range(d):
+                near = (
+                    self.out[j] == 0 and min(found.shares[self.cell(check, j)], self.standing(found, j)) >= 1
+                )
+                if near and evidence[j] > evidence[worst]:
+                    worst = j
+        return worst
+
+    def put_out(self, found: Assessment, limits: Limits, sensor: int) -> None:
+        d, recent, cause = self.sensors, found.recent, self.worst_check(found.shares, sensor)
+        self.out[sensor], self.cause[sensor] = QUIET_RECORDS, cause
+        # What led up to this is part of the fault. If it were kept, each return would raise the limit.
+        for check in range(CHECKS):
+            limits.open[self.cell(check, sensor)] = limits.open[self.cell(check, d)] = -algebra.INFINITY
+        if sensor == d:
+            return
+        if self.pressure[sensor] == 0:
+            self.excess[sensor] = excess(found, sensor)
+        for j in range(d):  # The others' averages were pulled off by this sensor.
+            if self.out[j] == 0:
+                recent.offset[j] = 0.0
+                recent.swing[j] *= cause != SWING
+                recent.wear[j] *= cause != DRIFT
+
+    def follow(self, found: Assessment, limits: Limits, j: int, watchful: bool, weight: float) -> None:
+        share, is_sensor = found.share[j], j < self.sensors
+        self.out[j] = _held(self.out[j], self.standing(found, j)) if self.out[j] > 0 else 0.0
+        lasts = is_sensor and found.mature and self.pressure[j] > LASTING and self.alarm[j] > 0
+        self.watch[j] = WATCH if lasts and not found.normal else max(self.watch[j] - weight, 0.0)
+        self.alarm[j] = _held(self.alarm[j], share) if self.out[j] > 0 or not watchful else 0.0
+        if self.grace[j] > 0:
+            self.grace[j] -= 1
+            self.raise_ceilings(found.shares, limits, j)
+        if self.alarm[j] > 0 and watchful and (is_sensor or not self.alarms):
+            known = found.normal or self.accepted[j] != 0 or (is_sensor and self.cause[j] == DRIFT)
+            weak = share < WEAK and not found.mature
+            self.pressure[j] += HASTE * weight if known else max(weight, WEAK_HASTE * weak * (weight > 0))
+        else:
+            self.pressure[j] = max(self.pressure[j] - weight, 0.0)
+        if not (is_sensor and watchful and found.seen[j] != 0):
+            return
+        if share * (1 + SLACK) >= 1 and self.alarm[j] > 0:
+            off = excess(found, j) or SMALLEST_EXCESS
+            self.excess[j] += LONG_RATE * (off - self.excess[j])
+            self.peak[j] = off if abs(off) > abs(self.peak[j]) else self.peak[j]
+            self.run[j] += 1
+            self.spikes[j] *= self.run[j] <= LONGEST_SPIKE
+        else:
+            self.spikes[j] += 0 < self.run[j] <= LONGEST_SPIKE and found.leap[j] > ABRUPT
+            self.run[j] = 0.0
+
+    def raise_ceilings(self, shares: Cells, limits: Limits, sensor: int) -> None:
+        """To the slack above these shares of the limits."""
+        for check in range(CHECKS):
+            i = self.cell(check, sensor)
+            if shares[i] * (1 + SLACK) >= 1:
+                self.ceiling[i] = max(self.ceiling[i], (1 + SLACK) * shares[i] / limits.inverse[i])
+
+
+def _allow_for_context(found: Assessment) -> None:
+    """Context is never past a limit. While it is unusual, a reading that it explains is not either."""
+    unusual = False
+    for j in range(found.sensors):
+        if found.context[j] != 0:
+            unusual |= found.plain[j] * WEAK >= 1
+            found.plain[j] = 0.0
+    for j in range(found.sensors if unusual else 0):
+        if found.seen[j] != 0 and found.step[j] != 0:
+            found.plain[j] = min(found.plain[j], abs(found.residual[j]) / BEYOND_CHANCE)
+
+
+def blank(sensors: int) -> Gate:
+    vectors = np.zeros((2, checks.length(sensors)))
+    vectors[0] = -np.inf
+    return Gate(np.zeros((len(ROWS), sensors + 1)), vectors, np.empty((0, 1 + sensors)))
+
+
+def of_residuals(check: int) -> bool:
+    """Whether the check can pass its limit because another sensor is faulty."""
+    return check in (RELATION, RESIDUAL, DRIFT, SWING)
+
+
+def excess(found: Assessment, sensor: int) -> float:
+    """The reading less its expected value, or 0 if there is none."""
+    plain = found.residuals
+    off = found.x[sensor] - plain.expected[sensor] - found.lag[sensor] * plain.spread[sensor]
+    return off if off == off else 0.0
+
+
+def _held(records: float, share: float) -> float:
+    """For how many more quiet records an alarm holds."""
+    return QUIET_RECORDS if share >= 1 else max(records - (share * (1 + SLACK) < 1), 0.0)

@@ -11,66 +11,69 @@ from ...ranks import Floats
 from ..evidence import checks
 from ..evidence.checks import Check
 from ..kernels import algebra, heap
-from .peaks import Peaks
-from .rules import Ruling
+from . import rule
+from .maxima import Maxima
 
 if TYPE_CHECKING:
-    from ..evidence.findings import Findings
+    from ..evidence.assessment import Assessment
     from ..kernels.algebra import Cells
     from ..kernels.footprint import Footprint
-    from ..reference.margins import Margins
+    from ..reference.whole import Reference
 
-PLAIN, OF_RECORD = tuning.PLAIN, checks.OF_RECORD
-_SETTLED = tuning.BLOCKS // 2
+OF_RECORD, CHECKS = checks.OF_RECORD, checks.CHECKS
+HIGH, LOW, RELATION, JUMP = Check.HIGH, Check.LOW, Check.RELATION, Check.JUMP
+# A jump's limit is about this many of its standard deviations. Another sensor's jump counts up to that many.
+JUMP_DEVIATIONS, LARGEST_JUMP = 8.0, 5.0
+# One more quiet block among many hardly moves a limit, so limits are then set once in this many blocks.
+SET_EVERY = 4
 _LEAD = 4 - OF_RECORD
 
 
 def blank() -> Limits:
     length = checks.length(0)
-    memory = np.array([[-np.inf] * length, [0.0] * length])
-    return Limits(Peaks.of(np.empty((0, length))), memory, np.empty((2, 0)), 0, 1.0)
+    return Limits(
+        Maxima(np.empty((0, length))), np.array([[-np.inf] * length, [0.0] * length]), np.empty(0), 0
+    )
 
 
 class Limits:
-    """`memory` has two vectors of evidence: the peaks of the open block, and one over each limit.
+    """`memory` has two vectors of evidence: the maxima of the open block, and one over each limit, which is 0
+    while there is none. Levels count from the `middles` of the sensors' ranges. `counted` is the number of
+    records in the open block."""
 
-    `by_sensor` has the middle of each sensor's range, and how many verdicts keep its limits from rising.
-    `counted` is the number of records in the open block, and `gate` as in a `Ruling`.
-    """
-
-    def __init__(self, peaks: Peaks, memory: Floats, by_sensor: Floats, counted: int, gate: float) -> None:
-        self.peaks, self.counted, self.gate, self.block = peaks, counted, gate, peaks.block
-        self.sensors, self.length = by_sensor.shape[1], memory.shape[1]
-        # In one piece, with the sensors' checks aligned as those of `Findings` are.
-        d, room = self.sensors, heap.aligned(2, _LEAD + self.length + self.sensors)
-        self.memory, self.by_sensor = room[:, _LEAD : _LEAD + self.length], room[:, _LEAD + self.length :]
-        self.memory[:], self.by_sensor[:] = memory, by_sensor
+    def __init__(self, maxima: Maxima, memory: Floats, middles: Floats, counted: int) -> None:
+        self.maxima, self.counted, self.block = maxima, counted, maxima.block
+        self.sensors, self.length = len(middles), memory.shape[1]
+        # In one piece, with the sensors' checks aligned as those of an assessment are.
+        room = heap.aligned(2, _LEAD + self.length + self.sensors)
+        self.memory, self.middles = room[:, _LEAD : _LEAD + self.length], room[0, _LEAD + self.length :]
+        self.memory[:], self.middles[:] = memory, middles
         self.open, self.inverse = algebra.doubles(self.memory[0]), algebra.doubles(self.memory[1])
-        self.per_high = algebra.skip(self.inverse, OF_RECORD + algebra.index(Check.HIGH) * d)
-        self.per_low = algebra.skip(self.inverse, OF_RECORD + algebra.index(Check.LOW) * d)
-        self.per_relation = algebra.skip(self.inverse, OF_RECORD + algebra.index(Check.RELATION) * d)
-        self.per_jump = algebra.skip(self.inverse, OF_RECORD + algebra.index(Check.JUMP) * d)
-        self.middle, self.pins = algebra.doubles(self.by_sensor[0]), algebra.doubles(self.by_sensor[1])
+        self.middle = algebra.doubles(self.middles)
 
     def widened(self, more: int) -> Limits:
         """A copy."""
         memory = [checks.widened(self.memory[0], more, -np.inf), checks.widened(self.memory[1], more, 0.0)]
-        by_sensor = np.hstack([self.by_sensor, np.zeros((2, more))])
-        return Limits(self.peaks.widened(more), np.array(memory), by_sensor, self.counted, self.gate)
+        return Limits(
+            self.maxima.widened(more), np.array(memory), np.pad(self.middles, (0, more)), self.counted
+        )
 
     def chart(self, footprint: Footprint) -> None:
         footprint.add(self)
         footprint.add_cells(self.open, 2 * self.length + self.sensors)
 
-    def weigh(self, found: Findings) -> None:
-        """Set its strength: the largest share of its limit that a check has reached. O(d)."""
-        d, spare, evidence, inverse = self.sensors, found.spare, found.evidence, self.inverse
-        _discount(d, self.per_jump, found.jump, spare)
-        _level_shares(d, found.x, found.seen, self.middle, self.per_high, self.per_low, spare)
-        _worst_shares(d, algebra.skip(evidence, OF_RECORD + 2 * d), self.per_relation, spare, found.shares)
-        others = max(algebra.largest(spare, d), evidence[0] * inverse[0], evidence[1] * inverse[1])
-        drift = algebra.largest(found.shares, d)
-        found.strength, found.worn = max(others, drift), drift >= 1 > others
+    def of(self, check: int) -> Cells:
+        """One over the limits of that check, by sensor."""
+        return algebra.skip(self.inverse, OF_RECORD + check * self.sensors)
+
+    def weigh(self, found: Assessment) -> None:
+        """Fill in `plain`. O(d)."""
+        d, evidence = self.sensors, found.evidence
+        _discount(d, self.of(JUMP), found.of(JUMP), found.spare)
+        _level_shares(d, found.x, found.seen, self.middle, self.of(HIGH), self.of(LOW), found.plain)
+        for check in range(RELATION, CHECKS):
+            _raise_shares(d, found.of(check), self.of(check), found.plain)
+        found.plain[d] = max(evidence[0] * self.inverse[0], evidence[1] * self.inverse[1])
 
     def shares(self, evidence: Floats) -> Floats:
         """Each check's share of its limit."""
@@ -87,63 +90,46 @@ class Limits:
         for i in range(self.length):
             shares[i] = max(shares[i], 0.0) * self.inverse[i]
 
-    def learn(self, found: Findings) -> None:
-        """O(d)."""
-        algebra.raise_to(self.open, found.evidence, OF_RECORD)
-        algebra.raise_to(
-            algebra.skip(self.open, OF_RECORD),
-            algebra.skip(found.evidence, OF_RECORD),
-            self.length - OF_RECORD,
-        )
+    def learn(self, found: Assessment, out: Cells, any_out: bool, in_alarm: bool) -> None:
+        """But for the sensors that are `out`, and for the record as a whole if it is `in_alarm`. O(d)."""
+        d, evidence = self.sensors, algebra.skip(found.evidence, OF_RECORD)
+        highest = algebra.skip(self.open, OF_RECORD)
+        if not in_alarm:
+            algebra.raise_to(self.open, found.evidence, OF_RECORD)
+        if any_out:
+            for check in range(CHECKS):
+                _raise_unless(d, out, algebra.skip(evidence, check * d), algebra.skip(highest, check * d))
+        else:
+            algebra.raise_to(highest, evidence, CHECKS * d)
         self.counted += 1
 
-    def count_once(self, peaks: Floats) -> None:
-        """Take in the peaks of a fault that has passed: however long it lasted, they go into one block."""
-        np.maximum(self.memory[0], peaks, out=self.memory[0])
+    def close_block(self, reference: Reference, fresh: list[int], records: int, patient: bool) -> None:
+        latest = np.where(self.memory[0] > -np.inf, self.memory[0], np.nan)
+        # Only its levels can be known of a sensor that the window does not know yet.
+        checks.by_sensor(latest)[RELATION:, reference.margins.row("precision") == 0] = np.nan
+        notable = fresh or len(self.maxima) < tuning.BLOCKS // 2 or self.shares(self.memory[0]).max() >= 1
+        self.memory[0], self.counted = -np.inf, 0
+        after = self.maxima.added(latest, fresh)
+        if notable or records // self.block % SET_EVERY == 0:
+            self.set(after, reference, patient)
+        self.maxima, self.block = after, after.block
 
-    def close_block(self, margins: Margins, fresh: list[int], records: int, patient: bool) -> None:
-        """Noise and stillness are measured in usual steps, so their peaks are void for `fresh` sensors."""
-        peaks = heap.spare((self.length,))
-        cells, reach, highest = algebra.doubles(peaks), margins.reach, self.open
-        self.share_out(highest, cells)
-        notable = algebra.largest(cells, self.length) >= 1 or len(fresh) > 0 or len(self.peaks) < _SETTLED
-        for i in range(self.length):
-            cells[i], highest[i] = (
-                highest[i] if highest[i] > -algebra.INFINITY else algebra.NAN,
-                -algebra.INFINITY,
-            )
-        for j in range(self.sensors):
-            if reach[j] == 0:  # It is not known yet.
-                checks.by_sensor(peaks)[:, j] = np.nan
-        self.counted = 0
-        after = self.peaks.added(cells, fresh)
-        # One more quiet block among many hardly moves a limit.
-        if notable or records // self.block % 4 == 0:
-            self.set(after, margins, patient)
-        self.peaks, self.block = after, after.block
-
-    def set(self, peaks: Peaks, margins: Margins, patient: bool = True) -> None:
-        self.peaks, self.block = peaks, peaks.block
-        if not len(peaks):
-            return
-        ruling = Ruling(peaks, margins, patient)
-        inverse, middle, self.gate = ruling.inverse, ruling.middle, ruling.gate
-        if algebra.largest(self.pins, self.sensors) > 0:
-            pinned = self.by_sensor[1] > 0
-            before, after = checks.by_sensor(self.memory[1]), checks.by_sensor(inverse)
-            after[:, pinned], middle[pinned] = np.maximum(before, after)[:, pinned], self.by_sensor[0, pinned]
-        self.memory[1], self.by_sensor[0] = inverse, middle
+    def set(self, maxima: Maxima, reference: Reference, patient: bool = True) -> None:
+        self.maxima, self.block = maxima, maxima.block
+        if len(maxima):
+            self.memory[1], self.middles[:] = rule.limits(maxima, reference.margins, patient)
 
 
-def _discount(d: int, per_jump: Cells, jump: Cells, spare: Cells) -> None:
-    """When many sensors jump at once it is the asset that has moved, which other checks judge."""
-    plain, share = PLAIN, 1.0 / max(d, 1)
+def _discount(d: int, per_jump: Cells, jump: Cells, squares: Cells) -> None:
+    """When many sensors jump at once it is the asset that has moved, which other checks judge. So each jump
+    is divided by 1 plus the mean square of the others."""
+    deviations, largest, share = JUMP_DEVIATIONS, LARGEST_JUMP, 1.0 / max(d, 1)
     for j in range(d):
-        usual = min(jump[j] * per_jump[j] * plain, 5.0)
-        spare[j] = usual * usual * share
-    together = 1 + algebra.total(spare, d)
+        size = min(jump[j] * per_jump[j] * deviations, largest)
+        squares[j] = size * size * share
+    together = 1 + algebra.total(squares, d)
     for j in range(d):
-        jump[j] /= together - spare[j]
+        jump[j] /= together - squares[j]
 
 
 def _level_shares(
@@ -153,10 +139,11 @@ def _level_shares(
         shares[j] = max((x[j] - middle[j]) * per_high[j], (middle[j] - x[j]) * per_low[j]) * seen[j]
 
 
-def _worst_shares(d: int, evidence: Cells, inverse: Cells, shares: Cells, drifts: Cells) -> None:
-    """Raise each sensor's to those of the seven checks from `RELATION` to `MISSING`. `DRIFT` follows them."""
+def _raise_shares(d: int, evidence: Cells, inverse: Cells, shares: Cells) -> None:
     for j in range(d):
-        worst = shares[j]
-        for check in range(7):
-            worst = max(worst, evidence[check * d + j] * inverse[check * d + j])
-        shares[j], drifts[j] = worst, evidence[7 * d + j] * inverse[7 * d + j]
+        shares[j] = max(shares[j], evidence[j] * inverse[j])
+
+
+def _raise_unless(d: int, out: Cells, evidence: Cells, highest: Cells) -> None:
+    for j in range(d):
+        highest[j] = max(highest[j], algebra.either(out[j] == 0, evidence[j], -algebra.INFINITY))

@@ -12,6 +12,9 @@ from ..kernels import algebra
 if TYPE_CHECKING:
     from ..kernels.algebra import Cells
 
+# A condition shows in a quarter of the rows if it has more than its even share of all of them over this.
+SLIGHT = 32.0
+
 
 def distances(Z: Floats, row: int, nearest: Floats) -> None:
     """Lower each row's entry in `nearest` to its squared distance from that row."""
@@ -49,9 +52,9 @@ def recurring(labels: Floats, count: int) -> tuple[Floats, Floats]:
     for i in range(rows):
         quarters[4 * algebra.index(label[i]) + 4 * i // rows] += 1
     for condition in range(count):
-        shown = 0 * rows
+        shown = 0
         for i in range(4 * condition, 4 * condition + 4):
             counts[condition] += quarters[i]
-            shown += quarters[i] * count * 32 > rows
+            shown += quarters[i] * count * SLIGHT > rows
         counts[count + condition] = 1.0 if shown >= 3 else 0.0
     return found[0], found[1]

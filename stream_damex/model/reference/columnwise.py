@@ -17,9 +17,11 @@ from ..kernels import algebra, heap
 if TYPE_CHECKING:
     from ..kernels.algebra import Cells
 
-SQUASH, PLAIN = tuning.SQUASH, tuning.PLAIN
+SQUASH, CLIP = tuning.SQUASH, tuning.CLIP
 # The rows are cut into so many stretches, to see how far the means of those differ.
 STRETCHES = 8
+# Independent readings are about this many standard deviations apart.
+APART = 1.25
 # The largest offset that a window stores, well within single precision.
 LARGEST_OFFSET = 1e37
 
@@ -69,30 +71,31 @@ def _gather(d: int, cells: Cells, room: int, origin: Cells, unit: Cells, row: Ce
         row[j] = cells[j * room] * unit[j] + origin[j]
 
 
-def standardised(rows: Floats, mean: Floats, reach: Floats, size: int) -> Floats:
-    """Their offsets from the mean times `reach`, clipped, and padded to `size` columns. 0 where missing."""
+def standardised(rows: Floats, mean: Floats, precision: Floats, size: int) -> Floats:
+    """Their offsets from the mean times `precision`, clipped, and padded to `size` columns. 0 where
+    missing."""
     rows, Z = np.ascontiguousarray(rows), heap.spare((len(rows), size))
-    means, reaches = algebra.doubles(mean), algebra.doubles(reach)
+    means, reaches = algebra.doubles(mean), algebra.doubles(precision)
     _standardise(len(rows), len(mean), size, algebra.doubles(rows), means, reaches, algebra.doubles(Z))
     return Z
 
 
-def _standardise(count: int, d: int, size: int, rows: Cells, mean: Cells, reach: Cells, Z: Cells) -> None:
-    plain = PLAIN
+def _standardise(count: int, d: int, size: int, rows: Cells, mean: Cells, precision: Cells, Z: Cells) -> None:
+    clip = CLIP
     for i in range(count):
         for j in range(d):
-            offset = (rows[i * d + j] - mean[j]) * reach[j]
-            Z[i * size + j] = algebra.either(offset == offset, min(max(offset, -plain), plain), 0.0)
+            offset = (rows[i * d + j] - mean[j]) * precision[j]
+            Z[i * size + j] = algebra.either(offset == offset, min(max(offset, -clip), clip), 0.0)
         for j in range(d, size):
             Z[i * size + j] = 0.0
 
 
-def count_swings(rows: Floats, mean: Cells, reach: Cells, swings: Cells) -> int:
+def effective_sizes(rows: Floats, mean: Cells, precision: Cells, sizes: Cells) -> None:
     """How many independent readings the rows are worth.
 
-    Such readings are over a spread apart. So the squares of small steps add up to swings, and a smooth signal
-    makes one whenever it has moved that far. But noise on a slow signal swings too, so there are no more than
-    the differences between the means of stretches bear out.
+    Half the squared step between two such readings is 1 on average, in variances, and a smooth signal gives
+    a new one whenever it has moved `APART`. Noise on a slow signal would count too, so the size is at most
+    what the variance of the means of stretches implies (the method of batch means).
     """
     memory, d, count = (
         np.zeros((4 + STRETCHES, rows.shape[1])),
@@ -107,15 +110,14 @@ def count_swings(rows: Floats, mean: Cells, reach: Cells, swings: Cells) -> int:
             ((stretch + 1) * count + STRETCHES - 1) // STRETCHES,
         )
         x, levels = algebra.skip(cells, first * d), algebra.skip(sums, (4 + stretch) * d)
-        _follow(end - first, d, x, mean, reach, sums, moves, start, last, levels)
+        _follow(end - first, d, x, mean, precision, sums, moves, start, last, levels)
     for j in range(d):
-        swings[j], total, squares = max(sums[j], sums[d + j]), 0.0, 0.0
+        sizes[j], total, squares = max(sums[j], sums[d + j]), 0.0, 0.0
         if count >= STRETCHES * STRETCHES:
             for stretch in range(STRETCHES):
                 average = sums[(4 + stretch) * d + j] * STRETCHES / count
                 total, squares = total + average / STRETCHES, squares + average * average / STRETCHES
-            swings[j] = min(swings[j], 2 + STRETCHES * max(1 / max(squares - total * total, 1e-9) - 1, 0.0))
-    return 0
+            sizes[j] = min(sizes[j], 2 + STRETCHES * max(1 / max(squares - total * total, 1e-9) - 1, 0.0))
 
 
 def _follow(
@@ -123,20 +125,20 @@ def _follow(
     d: int,
     rows: Cells,
     mean: Cells,
-    reach: Cells,
+    precision: Cells,
     squares: Cells,
     moves: Cells,
     start: Cells,
     last: Cells,
     levels: Cells,
 ) -> None:
-    plain, squash = PLAIN, SQUASH
+    clip, squash, apart_by = CLIP, SQUASH, APART
     for i in range(count):
         for j in range(d):
             x, before, former = rows[i * d + j], last[j], start[j]
-            z = algebra.either(x == x, min(max((x - mean[j]) * reach[j], -plain), plain), before)
-            moved = 1.0 if abs(z - former) > 1.25 else 0.0
+            z = algebra.either(x == x, min(max((x - mean[j]) * precision[j], -clip), clip), before)
+            moved = 1.0 if abs(z - former) > apart_by else 0.0
             squares[j] += min((z - before) * (z - before) / 2, 1.0)
             moves[j] += moved
-            levels[j] += min(max(z, -squash), squash)
+            levels[j] += algebra.either(x == x, min(max(z, -squash), squash), 0.0)
             start[j], last[j] = algebra.either(moved != 0, z, former), z

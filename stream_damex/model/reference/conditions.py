@@ -11,7 +11,7 @@ from ...ranks import Floats
 from ..kernels import algebra
 from . import clusters, columnwise
 from .margins import Margins
-from .relations import layout
+from .pairing import layout
 
 # The search looks at about this many rows.
 _ROWS = 512
@@ -29,9 +29,9 @@ class Conditions:
 def find(sample: Floats, margins: Margins, size: int) -> Conditions:
     """From rows of a window of that size. Centres are added one by one, each far from the rest. O(d) each."""
     d, rows = sample.shape[1], sample[:: len(sample) // _ROWS | 1]
-    mean, scale, reach = margins.row("mean"), margins.row("scale"), margins.row("reach")
-    Z = columnwise.standardised(rows, mean, reach, layout(d)[0])
-    varying = np.count_nonzero(margins.row("unsure")[reach != 0])
+    mean, scale, precision = margins.row("mean"), margins.row("scale"), margins.row("precision")
+    Z = columnwise.standardised(rows, mean, precision, layout(d)[0])
+    varying = np.count_nonzero(margins.row("effective_size")[precision != 0])
     if varying < 2:
         return Conditions(np.empty((0, d)))
     seeds, nearest = [0], np.full(len(Z), np.inf)

@@ -40,7 +40,7 @@ class Extremes:
         self.find()
 
     def find(self) -> None:
-        row, radius, size, count = self.row, self.radius, self.buffers.size, 0 * self.sensors
+        row, radius, size, count = self.row, self.radius, self.buffers.size, 0
         radius[0] = algebra.INFINITY
         for slot in range(size):
             row[slot] = 0.0
@@ -62,7 +62,7 @@ class Extremes:
     def members(self, least: float) -> Members:
         """Their ranks from `least` up. Columns that are not looked at are not counted. O(d n / least)."""
         each = min(algebra.index(self.buffers.size / max(least, 1.0)) + 2, self.count)
-        table, listed = heap.spare((self.sensors * self.sides * each + 1, 3)), 0 * each
+        table, listed = heap.spare((self.sensors * self.sides * each + 1, 3)), 0
         cells = algebra.doubles(table)
         for j in range(self.sensors):
             for side in range(self.sides):
@@ -83,7 +83,7 @@ class Extremes:
         found, table = np.zeros(self.count + 1), column_keys(2 * int(d))
         pairs = heap.spare((1 + self.sides * d * algebra.index(min(self.count, size / least + 2)), 2))
         keys, members, of_column = algebra.doubles(found), algebra.doubles(pairs), algebra.doubles(table)
-        listed = 0 * d
+        listed = 0
         for j in range(d):
             for side in range(self.sides):
                 key = of_column[2 * j + side]

@@ -1,7 +1,9 @@
+cimport cython
+
 from ..kernels cimport algebra
-from .margins cimport Margins
+from . cimport columnwise
 from .relations cimport Relations, Residuals
 
-cdef _surprises(Relations relations, rows)
+@cython.locals(start=Py_ssize_t)
+cpdef tuple residuals(Relations relations, rows, hidden)
 cdef _pool(sums, products, counts, recurs)
-cdef _framed(covariances, pooled, Margins margins, reach, gaps, bint set_points)

@@ -14,7 +14,7 @@ cdef class Queue:
     cdef object table
 
     cdef void chart(self, Footprint footprint) noexcept
-    cdef int push(self, double* row, double stamp) except -1
+    cdef void push(self, double* row, double stamp) except *
     cdef grow(self)
     cdef void release(self) noexcept
     cdef bint holds(self, Py_ssize_t count, double stamp) noexcept

@@ -35,7 +35,7 @@ class Queue:
         footprint.add(self)
         footprint.add_cells(algebra.skip(self.cells, self.count * self.width), 2 * self.width)
 
-    def push(self, row: Cells, stamp: float) -> int:
+    def push(self, row: Cells, stamp: float) -> None:
         """O(d), amortised."""
         if self.count == self.room:
             self.grow()
@@ -43,7 +43,6 @@ class Queue:
         end[0] = stamp
         algebra.copy(algebra.skip(end, 1), row, self.width - 1)
         self.count += 1
-        return 0
 
     def grow(self) -> None:
         room, used = max(2 * self.count, 16), self.count * self.width

@@ -4,30 +4,22 @@ from ..kernels cimport algebra
 from ..kernels.buffers cimport Buffers
 from . cimport columnwise
 
-cdef double PLAIN, RESTING_SHARE, SMALLEST_SCALE
-cdef Py_ssize_t POINTS
+cdef double CONSTANT_SHARE, RESTING_SIZE, SMALLEST_SCALE
+cdef Py_ssize_t POINTS, FEWEST_READINGS, OUTER
 
 
 @cython.final
 cdef class Margins:
     cdef object memory
     cdef readonly bint gaps
-    cdef double* mean
-    cdef double* scale
-    cdef double* grain
-    cdef double* low
-    cdef double* high
-    cdef double* largest
-    cdef double* swings
-    cdef double* unsure
-    cdef double* reach
-    cdef double* resting
     cdef readonly Py_ssize_t sensors
+    cdef double *mean, *scale, *resolution, *precision, *low, *high, *least, *most
+    cdef double *effective_size, *resting, *blur
 
-    @cython.locals(buffers=Buffers, moves=bint)
+    @cython.locals(buffers=Buffers)
     cdef describe(self, window, sample)
     @cython.locals(edge=Py_ssize_t, first=double, last=double)
-    cdef void take_moments(self, Buffers buffers, Py_ssize_t sensor, double origin, double unit) noexcept
+    cdef void summarise(self, Buffers buffers, Py_ssize_t sensor, double origin, double unit) noexcept
 
 
-cdef double coarse_step(double reading, double mean) noexcept
+cdef double resolution_of_constant(double reading) noexcept

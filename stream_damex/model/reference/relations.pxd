@@ -4,7 +4,8 @@ from ..kernels cimport algebra, footprint, heap
 from ..kernels.algebra cimport apart, wide
 from ..kernels.footprint cimport Footprint
 
-cdef double SQUASH, PLAIN, FARTHEST
+cdef double SQUASH, CLIP, FARTHEST, SMALLEST_PIVOT
+cdef Py_ssize_t RESULTS, WORK
 
 
 @cython.final
@@ -12,47 +13,54 @@ cdef double SQUASH, PLAIN, FARTHEST
 cdef class Residuals:
     cdef readonly object memory
     cdef object scratch
-    cdef double* standard
-    cdef double* deviation
-    cdef double* pull
-    cdef double* weight
-    cdef double* residual
-    cdef double* solved
-    cdef readonly Py_ssize_t condition, present
-    cdef bint cold
-    cdef readonly double breadth, distance
+    cdef double *residual, *expected, *spread, *deviation, *size
+    cdef double *z, *product, *weight, *x, *known, *usable, *swept
+    cdef readonly Py_ssize_t condition, present, room
+    cdef double squares
+    cdef bint cold, linear
 
 
 @cython.final
 @cython.no_gc
 cdef class Relations:
     cdef readonly Py_ssize_t sensors
-    cdef Py_ssize_t size, width, conditions, models, known, split
+    cdef Py_ssize_t size, width, conditions, models, known, split, copies
     cdef readonly bint set_points
+    cdef bint reordered
+    cdef readonly object pairing
     cdef object memory
-    cdef double* mean
-    cdef double* reach
-    cdef double* gain
-    cdef double* trust
-    cdef double* panels
-    cdef float* centre
-    cdef float* local
-    cdef float* matrix
-    cdef float* root
+    cdef double *mean, *precision, *gain, *trust, *panels, *order, *copy_table
+    cdef float *centre, *local, *matrix, *root
 
     cdef void chart(self, Footprint touched) noexcept
     cdef void chart_matrices(self, Footprint touched) noexcept
-    cdef wide judge(self, double* x, double* seen, Residuals out) noexcept
-    cdef Py_ssize_t nearest(self, double* z, double* seen) noexcept
-    cdef void leave_out(self, double* seen, Residuals out) noexcept
+    cdef wide judge(self, double* x, double* known, double* usable, Residuals out) noexcept
+    cdef void arrange(self, double* x, double* known, double* usable, Residuals out) noexcept
+    cdef void restore_order(self, Residuals out) noexcept
+    cdef void subtract_originals(self, double* z) noexcept
+    cdef void find_condition(self, double* usable, bint whole, Residuals out) noexcept
+    @cython.locals(done=Py_ssize_t, factor=double)
+    cdef void leave_out(self, Py_ssize_t start, double* usable, Residuals out) noexcept
+    cdef void predict(self, double* known, float* local, Residuals out) noexcept
+    @cython.locals(j=Py_ssize_t)
+    cdef tuple set_point(self, Py_ssize_t sensor, Py_ssize_t condition)
     cpdef compare(self, row, Residuals out)
-    cdef double expected(self, Py_ssize_t sensor, double* seen, Residuals out) noexcept
 
 
-cdef void _standardise(Py_ssize_t d, double* x, double* mean, double* reach, apart z, apart clipped) noexcept
+cdef double _squash(double z) noexcept
+cdef double _unsquash(double z) noexcept
+cdef void _standardise(Py_ssize_t d, double* x, double* mean, double* precision, apart z) noexcept
+cdef void _clip(Py_ssize_t d, double* z, apart clipped) noexcept
 cdef void _deviate(
-    Py_ssize_t d, double* z, float* local, double* gain, double* seen, apart deviation, apart size
+    Py_ssize_t d, double* z, float* local, double* gain, double* known, apart deviation, apart size
 ) noexcept
-cdef void _sizes(Py_ssize_t d, double* values, double* seen, apart sizes) noexcept
+cdef void _sizes(Py_ssize_t d, double* values, double* known, apart sizes) noexcept
+cdef void _weigh(Py_ssize_t d, double* product, float* root, apart weight, apart residual) noexcept
 cdef void _widen(Py_ssize_t d, float* singles, apart doubles) noexcept
-cdef void _weigh(Py_ssize_t d, double* pull, double* weight, apart residual) noexcept
+cdef void _subtract(Py_ssize_t d, double factor, double* values, apart target) noexcept
+cdef void _sweep(Py_ssize_t d, double error, double inverse, apart row, apart product, apart diagonal) noexcept
+cdef void _regress(Py_ssize_t d, double* deviation, double* residual, double* weight, apart fitted, apart size) noexcept
+cdef void _in_own_units(
+    Py_ssize_t d, float* local, double* mean, double* precision, double* gain, double* weight, double* known,
+    apart expected, apart spread, apart residual,
+) noexcept

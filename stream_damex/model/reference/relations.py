@@ -1,4 +1,8 @@
-"""What each sensor should read, given the others and the present conditions."""
+"""What each sensor should read, given the others and the present conditions.
+
+With P the precision matrix of the standardised readings z, sensor j differs from its regression on all the
+others by (P z)[j] / P[j, j], and that residual has the variance 1 / P[j, j].
+"""
 
 from __future__ import annotations
 
@@ -10,53 +14,57 @@ from numpy.typing import NDArray
 from ... import tuning
 from ...ranks import Floats
 from ..kernels import algebra, footprint, heap
+from .pairing import WIDEST_BLOCK, Pairing, layout
 
 if TYPE_CHECKING:
     from ..kernels.algebra import Cells
     from ..kernels.footprint import Footprint
 
-SQUASH, PLAIN = tuning.SQUASH, tuning.PLAIN
+SQUASH, CLIP = tuning.SQUASH, tuning.CLIP
 # In standard deviations, so that squares stay finite.
 FARTHEST = 1e30
-# Relations are learned within blocks of at most this many sensors, so that cost is linear in their number.
-WIDEST_BLOCK = 64
-
-
-def layout(sensors: int) -> tuple[int, int]:
-    """The number of sensors padded to whole blocks, and the width of a block: a multiple of 4."""
-    blocks = max(1, (sensors + WIDEST_BLOCK - 1) // WIDEST_BLOCK)
-    width = max(4, (sensors + 4 * blocks - 1) // (4 * blocks) * 4)
-    return blocks * width, width
+# Rounding must not make a pivot negative.
+SMALLEST_PIVOT = 1e-12
+# `Residuals` has so many rows of results, and then those for the work.
+RESULTS, WORK = 5, 6
 
 
 class Residuals:
     """Room for what `Relations.judge` finds, for up to so many sensors."""
 
     def __init__(self, sensors: int, cold: bool = False) -> None:
-        self.memory = heap.aligned(5, (sensors + sensors // 16 + WIDEST_BLOCK) // 4 * 4)
-        self.standard = algebra.doubles(self.memory[0])
-        # From the centre of the condition, squashed.
-        self.deviation = algebra.doubles(self.memory[1])
-        # The precision matrix times the deviations, and its diagonal's root, inverted.
-        self.pull = algebra.doubles(self.memory[2])
-        self.weight = algebra.doubles(self.memory[3])
-        # Standard deviations from what the other sensors predict.
-        self.residual = algebra.doubles(self.memory[4])
-        self.scratch = np.empty(min(layout(sensors)[0], WIDEST_BLOCK) ** 2)
-        self.solved = algebra.doubles(self.scratch)
-        self.condition = self.present = 0
+        self.memory = heap.aligned(RESULTS + WORK, (sensors + sensors // 16 + WIDEST_BLOCK) // 4 * 4)
+        cells, room = algebra.doubles(self.memory), algebra.index(self.memory.shape[1])
+        self.room = room
+        # The reading less what the other sensors predict, in standard deviations. 0 if there is no reading.
+        self.residual = cells
+        # That prediction, which is NaN for a sensor that is not known, and that standard deviation.
+        self.expected, self.spread = algebra.skip(cells, room), algebra.skip(cells, 2 * room)
+        # The standardised reading: from the centre of its condition, and its size from that of all rows.
+        self.deviation, self.size = algebra.skip(cells, 3 * room), algebra.skip(cells, 4 * room)
+        # The standardised reading, P times the deviations, and the spread in the same units.
+        self.z, self.product = algebra.skip(cells, 5 * room), algebra.skip(cells, 6 * room)
+        self.weight = algebra.skip(cells, 7 * room)
+        # The record, in the order of the relations.
+        self.x, self.known = algebra.skip(cells, 8 * room), algebra.skip(cells, 9 * room)
+        self.usable = algebra.skip(cells, 10 * room)
+        width = min(layout(sensors)[0], WIDEST_BLOCK)
+        self.scratch = np.empty(width * (width + 3))
+        self.swept = algebra.doubles(self.scratch)
+        # The record's condition, the number of usable sensors, and their squared Mahalanobis distance.
+        self.condition, self.present, self.squares = 0, 0, 0.0
         # Whether the relations are likely to be in no cache.
         self.cold = cold
-        # The mean absolute deviation, which sees many sensors slightly off, and the Mahalanobis distance.
-        self.breadth = self.distance = 0.0
+        # Whether far readings are to be believed, and so are not squashed.
+        self.linear = False
 
 
 class Relations:
     """A linear model for each condition. Never changed.
 
-    `frame` has four rows: each sensor's mean, one over its scale (0 if it is not known), one over its
-    spread within a set point, in scales, and how far its mean is to be trusted. The rest is in those scales,
-    and is kept in single precision.
+    `frame` has four rows, by position: each sensor's mean, one over its scale (0 if it is not known), one
+    over its spread within a set point, in scales, and how far its mean is to be trusted. The rest is in those
+    scales, and is kept in single precision.
     """
 
     def __init__(
@@ -65,26 +73,28 @@ class Relations:
         frame: Floats,
         centres: NDArray[Any],
         means: NDArray[Any],
-        precision: NDArray[Any],
+        matrices: NDArray[Any],
         set_points: bool,
+        pairing: Pairing,
     ) -> None:
         self.sensors, self.conditions, self.set_points = sensors, len(centres), set_points
         self.size, self.width = layout(sensors)
         self.models, self.known = len(means), 0
+        self.pairing, self.reordered, self.copies = pairing, len(pairing.order) > 0, len(pairing.copies)
+        self.order, self.copy_table = algebra.doubles(pairing.order), algebra.doubles(pairing.copies)
         size, models = self.size, self.models
         # In one piece, of which a record needs the start and one matrix.
         self.split = size * (4 + algebra.panelled(self.conditions))
-        self.memory = heap.aligned(1, self.split + (models * (2 + self.width) + self.conditions) * size // 2)[
-            0
-        ]
+        length = self.split + (models * (2 + self.width) + self.conditions) * size // 2
+        self.memory = heap.aligned(1, length)[0]
         self.mean = algebra.doubles(self.memory)
-        self.reach, self.gain = algebra.skip(self.mean, size), algebra.skip(self.mean, 2 * size)
+        self.precision, self.gain = algebra.skip(self.mean, size), algebra.skip(self.mean, 2 * size)
         self.trust, self.panels = algebra.skip(self.mean, 3 * size), algebra.skip(self.mean, 4 * size)
         algebra.copy(self.mean, algebra.doubles(frame), 4 * size)
         for j in range(self.sensors):
-            self.known += self.reach[j] != 0
+            self.known += self.precision[j] != 0
         singles = self.memory[self.split :].view(np.float32)
-        np.concatenate([means, precision, centres], axis=None, out=singles[models * size :])
+        np.concatenate([means, matrices, centres], axis=None, out=singles[models * size :])
         self.root = algebra.singles(singles)
         self.local = algebra.skip_singles(self.root, models * size)
         self.matrix = algebra.skip_singles(self.local, models * size)
@@ -98,12 +108,12 @@ class Relations:
         """What it was made from."""
         size, width, models = self.size, self.width, self.models
         singles = self.memory[self.split :].view(np.float32)
-        _, means, precision, centres = np.split(singles, np.array([1, 2, 2 + width]) * models * size)
+        _, means, matrices, centres = np.split(singles, np.array([1, 2, 2 + width]) * models * size)
         return {
             "frame": self.memory[: 4 * size].reshape(4, size),
             "centres": centres.reshape(self.conditions, size),
             "means": means.reshape(models, size),
-            "precision": precision.reshape(models, size // width, width, width),
+            "precision": matrices.reshape(models, size // width, width, width),
         }
 
     def chart(self, touched: Footprint) -> None:
@@ -114,142 +124,199 @@ class Relations:
     def chart_matrices(self, touched: Footprint) -> None:
         touched.add_singles(self.matrix, self.models * self.size * self.width)
 
-    def judge(self, x: Cells, seen: Cells, out: Residuals) -> None:
-        """`x` is finite, and `seen` 1 or 0 by whether the sensor was read. O(d) for each block's width."""
-        d, size, squash = self.sensors, self.size, SQUASH
-        z, deviation, weight = out.standard, out.deviation, out.weight
+    def judge(self, x: Cells, known: Cells, usable: Cells, out: Residuals) -> None:
+        """`x` is finite. `known` is 1 for a sensor that has a reading, and `usable` for one that may also
+        predict others. O(d) for each block's width."""
+        d, size = self.sensors, self.size
         if out.cold:
             footprint.fetch_cells(self.mean, self.split + self.models * size)
-        _standardise(d, x, self.mean, self.reach, z, weight)
-        for j in range(size - d):
-            weight[d + j] = deviation[d + j] = 0.0
-        out.condition, whole = 0, algebra.total(seen, d) == d
-        if self.conditions > 1:
-            out.condition = (
-                algebra.nearest(self.panels, self.conditions, weight, size)
-                if whole
-                else self.nearest(weight, seen)
-            )
+        if self.reordered or self.copies:
+            self.arrange(x, known, usable, out)
+            x, known, usable = out.x, out.known, out.usable
+        _standardise(d, x, self.mean, self.precision, out.z)
+        self.subtract_originals(out.z)
+        whole = algebra.total(usable, d) == d
+        self.find_condition(usable, whole, out)
 
         matrix = algebra.skip_singles(self.matrix, out.condition * size * self.width)
+        local = algebra.skip_singles(self.local, out.condition * size)
         if out.cold:
             footprint.fetch_singles(matrix, size * self.width)
-        _deviate(
-            d, z, algebra.skip_singles(self.local, out.condition * size), self.gain, seen, deviation, out.pull
-        )
+        _deviate(d, out.z, local, self.gain, known, out.deviation, out.product)
         # Wear shows against the centre of all the rows: conditions of a continuum would take it for one more.
-        _sizes(d, deviation if self.set_points else z, seen, weight)
-        out.breadth = algebra.total(weight, d)
-        if algebra.largest(out.pull, d) > squash:
+        _sizes(d, out.deviation if self.set_points else out.z, known, out.size)
+        if algebra.largest(out.product, d) > SQUASH and not out.linear:
             for j in range(d):
-                if abs(deviation[j]) > squash:
-                    deviation[j] = algebra.copysign(
-                        2 * algebra.sqrt(squash * abs(deviation[j])) - squash, deviation[j]
-                    )
+                out.deviation[j] = _squash(out.deviation[j])
 
-        algebra.multiply(matrix, deviation, out.pull, size, self.width)
-        _widen(d, algebra.skip_singles(self.root, out.condition * size), weight)
+        algebra.multiply(matrix, out.deviation, out.product, size, self.width)
+        _weigh(
+            d, out.product, algebra.skip_singles(self.root, out.condition * size), out.weight, out.residual
+        )
         out.present = self.known
         if not whole:
-            self.leave_out(seen, out)
-        _weigh(d, out.pull, weight, out.residual)
-        present = max(out.present, 1)
-        out.breadth /= present
-        out.distance = algebra.sqrt(max(algebra.dot(out.pull, deviation, d), 0.0) / present)
+            for block in range(size // self.width):
+                self.leave_out(block * self.width, usable, out)
+        out.squares = max(algebra.dot(out.product, out.deviation, d), 0.0)
+        self.predict(known, local, out)
+        if self.reordered:
+            self.restore_order(out)
 
-    def nearest(self, z: Cells, seen: Cells) -> int:
-        """The condition whose centre is nearest, by the sensors that were read."""
-        best, least = 0 * self.size, algebra.INFINITY
+    def arrange(self, x: Cells, known: Cells, usable: Cells, out: Residuals) -> None:
+        """Put the record into the order of the relations. A copy says nothing without its original."""
+        for position in range(self.sensors):
+            j = algebra.index(self.order[position]) if self.reordered else position
+            out.x[position], out.known[position], out.usable[position] = x[j], known[j], usable[j]
+        for i in range(self.copies):
+            copy, original = algebra.index(self.copy_table[3 * i]), algebra.index(self.copy_table[3 * i + 1])
+            out.known[copy] *= out.known[original]
+            out.usable[copy] *= out.usable[original]
+
+    def restore_order(self, out: Residuals) -> None:
+        for row in range(RESULTS):
+            results = algebra.skip(out.residual, row * out.room)
+            algebra.copy(out.x, results, self.sensors)
+            for position in range(self.sensors):
+                results[algebra.index(self.order[position])] = out.x[position]
+
+    def subtract_originals(self, z: Cells) -> None:
+        """A copy enters the model as its difference from its original, for which it then cannot vouch."""
+        for i in range(self.copies):
+            row = algebra.skip(self.copy_table, 3 * i)
+            z[algebra.index(row[0])] -= row[2] * z[algebra.index(row[1])]
+
+    def find_condition(self, usable: Cells, whole: bool, out: Residuals) -> None:
+        """The one whose centre is nearest, by the usable sensors."""
+        d, point, least = self.sensors, out.weight, algebra.INFINITY
+        for j in range(d, self.size):
+            point[j] = out.deviation[j] = 0.0
+        out.condition = 0
+        if self.conditions < 2:
+            return
+        _clip(d, out.z, point)
+        if whole:
+            out.condition = algebra.nearest(self.panels, self.conditions, point, self.size)
+            return
         for condition in range(self.conditions):
             centre, gap = algebra.skip_singles(self.centre, condition * self.size), 0.0
-            for j in range(self.sensors):
-                gap += (z[j] - centre[j]) * (z[j] - centre[j]) * seen[j]
+            for j in range(d):
+                gap += (point[j] - centre[j]) * (point[j] - centre[j]) * usable[j]
             if gap < least:
-                best, least = condition, gap
-        return best
+                out.condition, least = condition, gap
 
-    def leave_out(self, seen: Cells, out: Residuals) -> None:
-        """Make the pulls and weights those of a model without the missing sensors. O(m m d) for m of them."""
-        width = self.width
-        for block in range(self.size // width):
-            start, done = block * width, 0 * width
-            matrix = algebra.skip_singles(self.matrix, (out.condition * self.size + start) * width)
-            pull, weight = algebra.skip(out.pull, start), algebra.skip(out.weight, start)
-            count = min(width, self.sensors - start)
-            for i in range(count):
-                if seen[start + i] != 0 or self.reach[start + i] == 0:
-                    continue
-                # One more column of a Cholesky factor, over the missing sensors alone.
-                column = algebra.skip(out.solved, done * width)
-                for j in range(count):
-                    column[j] = matrix[i * width + j]
-                for earlier in range(done):
-                    other = algebra.skip(out.solved, earlier * width)
-                    for j in range(count):
-                        column[j] -= other[i] * other[j]
-                inverse = 1 / algebra.sqrt(max(column[i], 1e-12))
-                step = pull[i] * inverse
-                for j in range(count):
-                    column[j] *= inverse
-                    pull[j] -= step * column[j]
-                done += 1
-            if done:
-                out.present -= done
-                for j in range(count):
-                    left = 1.0 * matrix[j * width + j]
-                    for earlier in range(done):
-                        left -= out.solved[earlier * width + j] * out.solved[earlier * width + j]
-                    weight[j] = seen[start + j] / algebra.sqrt(max(left, 1e-12))
+    def leave_out(self, start: int, usable: Cells, out: Residuals) -> None:
+        """Make one block's residuals those given the usable sensors alone. This is the sweep operator,
+        applied to each of the m others in turn. O(m m d)."""
+        width, done, count = self.width, 0, min(self.width, self.sensors - start)
+        matrix = algebra.skip_singles(self.matrix, (out.condition * self.size + start) * width)
+        product, weight = algebra.skip(out.product, start), algebra.skip(out.weight, start)
+        residual = algebra.skip(out.residual, start)
+        # The diagonal that is left. Then each swept sensor's place, variance and row.
+        diagonal, place, variance = (
+            out.swept,
+            algebra.skip(out.swept, width),
+            algebra.skip(out.swept, 2 * width),
+        )
+        rows = algebra.skip(out.swept, 3 * width)
+        for j in range(count):
+            diagonal[j] = matrix[j * width + j]
+        for i in range(count):
+            if usable[start + i] != 0 or self.precision[start + i] == 0:
+                continue
+            row = algebra.skip(rows, done * width)
+            _widen(count, algebra.skip_singles(matrix, i * width), row)
+            for earlier in range(done):
+                factor = 1.0 * matrix[i * width + algebra.index(place[earlier])]
+                _subtract(count, factor, algebra.skip(rows, earlier * width), row)
+            inverse = 1 / max(row[i], SMALLEST_PIVOT)
+            error = product[i] * inverse
+            _sweep(count, error, inverse, row, product, diagonal)
+            for earlier in range(done):
+                factor = rows[earlier * width + i]
+                _subtract(count, factor, row, algebra.skip(rows, earlier * width))
+                variance[earlier] += factor * factor * inverse
+                residual[algebra.index(place[earlier])] -= factor * error
+            place[done], variance[done], residual[i] = i, inverse, error
+            done += 1
+        out.present -= done
+        for j in range(count if done else 0):
+            if usable[start + j] != 0:
+                weight[j] = 1 / algebra.sqrt(max(diagonal[j], SMALLEST_PIVOT))
+                residual[j] = product[j] * weight[j]
+        for earlier in range(done):
+            i = algebra.index(place[earlier])
+            weight[i], product[i] = algebra.sqrt(variance[earlier]), 0.0
+            residual[i] /= weight[i]
+
+    def predict(self, known: Cells, local: Cells, out: Residuals) -> None:
+        """From the residuals to the expected values and spreads, in the sensors' own units."""
+        d, z = self.sensors, out.expected
+        _regress(d, out.deviation, out.residual, out.weight, z, out.product)
+        if algebra.largest(out.product, d) > SQUASH and not out.linear:  # It may follow others far out.
+            for j in range(d):
+                z[j] = _unsquash(z[j])
+        for i in range(self.copies):
+            row = algebra.skip(self.copy_table, 3 * i)
+            copy, original = algebra.index(row[0]), algebra.index(row[1])
+            z[copy] += row[2] * out.z[original] * self.gain[copy]
+        _in_own_units(
+            d, local, self.mean, self.precision, self.gain, out.weight, known, z, out.spread, out.residual
+        )
+
+    def set_point(self, sensor: int, condition: int) -> tuple[float, float]:
+        """The sensor's mean and standard deviation at that set point. NaN if it has none of its own."""
+        j = self.pairing.order.tolist().index(sensor) if self.reordered else sensor
+        if not self.set_points or self.precision[j] == 0 or j in self.pairing.copies[:, 0]:
+            return algebra.NAN, algebra.NAN
+        centre = self.mean[j] + self.local[condition * self.size + j] / self.precision[j]
+        return centre, 1 / (self.precision[j] * self.gain[j])
 
     def compare(self, row: Floats, out: Residuals) -> Floats:
-        """What each sensor of a row should have read."""
-        cells = np.zeros((3, self.sensors))
-        row = np.ascontiguousarray(row)
-        given, expected = algebra.doubles(row), algebra.doubles(cells[2])
-        x, seen = algebra.doubles(cells[0]), algebra.doubles(cells[1])
-        for j in range(self.sensors):
-            seen[j] = 1.0 if abs(given[j]) < algebra.INFINITY else 0.0
-            x[j] = given[j] if seen[j] != 0 else self.mean[j]
-        self.judge(x, seen, out)
-        for j in range(self.sensors):
-            expected[j] = self.expected(j, seen, out)
-        return np.asarray(cells[2])
-
-    def expected(self, sensor: int, seen: Cells, out: Residuals) -> float:
-        """What it should have read, once the record has been judged. NaN if the model does not know it."""
-        if self.reach[sensor] == 0:
-            return algebra.NAN
-        deviation = out.deviation[sensor] - out.residual[sensor] * out.weight[sensor]
-        if seen[sensor] == 0:  # It has no pull of its own, so this takes the other missing ones as usual.
-            row = algebra.skip_singles(self.matrix, (out.condition * self.size + sensor) * self.width)
-            start = sensor // self.width * self.width
-            for i in range(self.width):
-                deviation -= row[i] * out.deviation[start + i] / row[sensor - start]
-        if abs(deviation) > SQUASH:  # Squashing undone, for a sensor that follows others far out.
-            deviation = algebra.copysign(
-                (abs(deviation) + SQUASH) * (abs(deviation) + SQUASH) / 4 / SQUASH, deviation
-            )
-        z = self.local[out.condition * self.size + sensor] + deviation / self.gain[sensor]
-        return self.mean[sensor] + z / self.reach[sensor]
+        """Judge a row, which may have gaps. Returns what each sensor should have read."""
+        known = np.isfinite(row).astype(np.float64)
+        x = np.where(known, row, 0.0).clip(-tuning.LARGEST_READING, tuning.LARGEST_READING)
+        self.judge(algebra.doubles(x), algebra.doubles(known), algebra.doubles(known), out)
+        return np.array(out.memory[1, : self.sensors])
 
 
-def _standardise(d: int, x: Cells, mean: Cells, reach: Cells, z: Cells, clipped: Cells) -> None:
-    plain, farthest = PLAIN, FARTHEST
+def _squash(z: float) -> float:
+    return algebra.copysign(2 * algebra.sqrt(SQUASH * abs(z)) - SQUASH, z) if abs(z) > SQUASH else z
+
+
+def _unsquash(z: float) -> float:
+    return algebra.copysign((abs(z) + SQUASH) * (abs(z) + SQUASH) / 4 / SQUASH, z) if abs(z) > SQUASH else z
+
+
+def _standardise(d: int, x: Cells, mean: Cells, precision: Cells, z: Cells) -> None:
+    farthest = FARTHEST
     for j in range(d):
-        offset = (x[j] - mean[j]) * reach[j]
-        z[j], clipped[j] = min(max(offset, -farthest), farthest), min(max(offset, -plain), plain)
+        z[j] = min(max((x[j] - mean[j]) * precision[j], -farthest), farthest)
 
 
-def _deviate(d: int, z: Cells, local: Cells, gain: Cells, seen: Cells, deviation: Cells, size: Cells) -> None:
+def _clip(d: int, z: Cells, clipped: Cells) -> None:
+    clip = CLIP
     for j in range(d):
-        deviation[j] = (z[j] - local[j]) * gain[j] * seen[j]
+        clipped[j] = min(max(z[j], -clip), clip)
+
+
+def _deviate(
+    d: int, z: Cells, local: Cells, gain: Cells, known: Cells, deviation: Cells, size: Cells
+) -> None:
+    for j in range(d):
+        deviation[j] = (z[j] - local[j]) * gain[j] * known[j]
         size[j] = abs(deviation[j])
 
 
-def _sizes(d: int, values: Cells, seen: Cells, sizes: Cells) -> None:
+def _sizes(d: int, values: Cells, known: Cells, sizes: Cells) -> None:
     squash = SQUASH
     for j in range(d):
-        sizes[j] = min(abs(values[j]), squash) * seen[j]
+        sizes[j] = min(abs(values[j]), squash) * known[j]
+
+
+def _weigh(d: int, product: Cells, root: Cells, weight: Cells, residual: Cells) -> None:
+    for j in range(d):
+        weight[j] = root[j]
+        residual[j] = product[j] * weight[j]
 
 
 def _widen(d: int, singles: Cells, doubles: Cells) -> None:
@@ -257,6 +324,37 @@ def _widen(d: int, singles: Cells, doubles: Cells) -> None:
         doubles[j] = singles[j]
 
 
-def _weigh(d: int, pull: Cells, weight: Cells, residual: Cells) -> None:
+def _subtract(d: int, factor: float, values: Cells, target: Cells) -> None:
     for j in range(d):
-        residual[j] = pull[j] * weight[j]
+        target[j] -= factor * values[j]
+
+
+def _sweep(d: int, error: float, inverse: float, row: Cells, product: Cells, diagonal: Cells) -> None:
+    for j in range(d):
+        product[j] -= error * row[j]
+        diagonal[j] -= row[j] * row[j] * inverse
+        row[j] *= inverse
+
+
+def _regress(d: int, deviation: Cells, residual: Cells, weight: Cells, fitted: Cells, size: Cells) -> None:
+    for j in range(d):
+        fitted[j] = deviation[j] - residual[j] * weight[j]
+        size[j] = abs(fitted[j])
+
+
+def _in_own_units(
+    d: int,
+    local: Cells,
+    mean: Cells,
+    precision: Cells,
+    gain: Cells,
+    weight: Cells,
+    known: Cells,
+    expected: Cells,
+    spread: Cells,
+    residual: Cells,
+) -> None:
+    for j in range(d):
+        unit = 1 / algebra.either(precision[j] != 0, precision[j] * gain[j], algebra.NAN)
+        expected[j] = mean[j] + (local[j] * gain[j] + expected[j]) * unit
+        spread[j], residual[j] = weight[j] * unit, residual[j] * known[j]

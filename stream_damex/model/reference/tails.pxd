@@ -5,7 +5,7 @@ from ..kernels.buffers cimport Buffers
 from . cimport columnwise, extremes
 from .margins cimport Margins
 
-cdef double TAIL_RANK, EDGE, LOG_2, UNSEEN_COUNT
+cdef double TAIL_RANK, EDGE, LOG_2, UNSEEN_COUNT, TAIL_INDEX, PAST_ROUNDING
 
 
 @cython.final
@@ -25,7 +25,7 @@ cdef class Tails:
     cdef double* per_unit
     cdef double* ceiling
     cdef float* members
-    cdef double* reach
+    cdef double* precision
     cdef float* knots
     cdef double* keys
     cdef double* known
@@ -44,4 +44,5 @@ cdef class Tails:
     cdef double radius(self, double* x, double* seen, double* ranks) except? -1
     cdef double key(self, double* ranks, double radius) noexcept
     cdef tuple cone(self, double* x, double* seen, double* ranks)
+    @cython.locals(start=Py_ssize_t)
     cdef double count(self, double key) noexcept

@@ -25,6 +25,13 @@ TAIL_RANK, EDGE, LOG_2 = float(tuning.TAIL_RANK), float(np.log(tuning.TAIL_RANK)
 UNSEEN_COUNT = 1e-9
 # A record is compared with so many of the cones with most mass.
 HEAVIEST = 32
+# The cones are trusted as this power of the share of the mass that those hold, less this. That comes to
+# nothing below three fifths of the mass.
+TRUST_POWER, LEAST_TRUST = 6, 0.05
+# Past the window's range, V grows as this power of the distance.
+TAIL_INDEX = 4.0
+# A factor that takes a step of one digit clear of rounding errors.
+PAST_ROUNDING = 1.01
 
 
 class Tails:
@@ -54,7 +61,7 @@ class Tails:
         self.knots, self.high = algebra.singles(self.knot_table), algebra.doubles(self.frame)
         self.low, self.origin = algebra.skip(self.high, d), algebra.skip(self.high, 2 * d)
         self.per_unit, self.ceiling = algebra.skip(self.high, 3 * d), algebra.skip(self.high, 4 * d)
-        self.reach = algebra.skip(self.high, 5 * d)
+        self.precision = algebra.skip(self.high, 5 * d)
         origin, unit = algebra.doubles(window.origin), algebra.doubles(window.unit)
         for j in range(d):
             count, upper = buffers.length(j), algebra.skip_singles(self.knots, 2 * j * self.depths)
@@ -64,14 +71,14 @@ class Tails:
                 lower[depth] = -buffers.value(j, max(inward, 1) - 1)
                 inward //= 2
             # The last digit of a resting sensor is no extreme.
-            slack = margins.grain[j] * margins.resting[j] * (1.01 * lenient)
+            slack = margins.resolution[j] * margins.resting[j] * (PAST_ROUNDING * lenient)
             self.high[j], self.low[j] = algebra.INFINITY, -algebra.INFINITY
-            if margins.reach[j] != 0:
+            if margins.precision[j] != 0:
                 self.high[j] = origin[j] + upper[0] * unit[j] + slack
-            if margins.reach[j] != 0 and self.sides == 2:
+            if margins.precision[j] != 0 and self.sides == 2:
                 self.low[j] = origin[j] - lower[0] * unit[j] - slack
             self.origin[j], self.per_unit[j] = origin[j], 1 / unit[j]
-            self.ceiling[j], self.reach[j] = algebra.log(count + 1), unit[j] * margins.reach[j]
+            self.ceiling[j], self.precision[j] = algebra.log(count + 1), unit[j] * margins.precision[j]
 
     def set_masses(self) -> None:
         keys, pairs = extremes.Extremes(self.window, self.sides == 2, self.extreme).cones(self.epsilon)
@@ -79,7 +86,7 @@ class Tails:
         ordered.sort()
         key, known = algebra.doubles(ordered), algebra.doubles(table)
         counts = algebra.skip(known, rows)
-        cones = 0 * rows
+        cones = 0
         for i in range(rows):
             new = i == 0 or key[i] != key[i - 1]
             cones += new
@@ -93,7 +100,7 @@ class Tails:
         for count, _ in heaviest[:HEAVIEST]:
             mass -= count
         # Where the mass is scattered over many cones, a new one says nothing.
-        self.trust, self.listed = max(float(mass / max(rows, 1)) ** 6 - 0.05, 0.0), 0
+        self.trust, self.listed = max(float(mass / max(rows, 1)) ** TRUST_POWER - LEAST_TRUST, 0.0), 0
         if self.trust > 0:
             self.list_members([each for _, each in heaviest[:HEAVIEST]], keys, pairs)
 
@@ -151,8 +158,10 @@ class Tails:
         sensor, knots = column // 2, algebra.skip_singles(self.knots, column * self.depths)
         outward = self.offset(sensor, value) * (1 - column % 2 * 2)
         if outward > knots[self.depths - 1]:
-            past = (outward - knots[self.depths - 1]) * self.reach[sensor]
-            return max(self.ceiling[sensor], EDGE) + (4 * algebra.log(1 + past) if self.extend else 0.0)
+            past = (outward - knots[self.depths - 1]) * self.precision[sensor]
+            return max(self.ceiling[sensor], EDGE) + (
+                TAIL_INDEX * algebra.log(1 + past) if self.extend else 0.0
+            )
         for step in range(self.depths - 1):
             if knots[step] < outward <= knots[step + 1]:
                 steps = step + (outward - knots[step]) / (1.0 * knots[step + 1] - knots[step])
@@ -181,7 +190,7 @@ class Tails:
 
     def count(self, key: float) -> float:
         """Of the window's extreme rows in the cone with this key. O(log cones)."""
-        start, span = 0 * self.cones, self.cones
+        start, span = 0, self.cones
         while span > 1:
             half = span // 2
             start += half if self.known[start + half] <= key else 0

@@ -12,16 +12,19 @@ from ... import stability, tuning
 from ...cones import count_cones
 from ...ranks import Floats
 from ...settings import Settings
-from . import conditions, fitting, margins
+from . import conditions, fitting, margins, pairing
 from .conditions import Conditions
 from .extremes import Extremes
 from .margins import Margins
+from .pairing import Pairing
 from .relations import Relations
 from .tails import Tails
 from .window import Window
 
 # Relations are fitted on about this many rows of the window.
 _SAMPLE = 1024
+# Until the first refit.
+_FIRST_K, _FIRST_EPSILON = 4, 0.1
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -31,13 +34,14 @@ class Choices:
     k: int
     epsilon: float
     conditions: Conditions
+    pairing: Pairing
     due: int
     """The next refit comes when so many rows have entered the window."""
     anchor: Relations | None
     """The relations of the first full window, which do not follow wear."""
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Reference:
     """Each change gives a new one. Assets that start from a baseline share one until their first merge."""
 
@@ -51,7 +55,8 @@ class Reference:
     @classmethod
     def empty(cls, settings: Settings) -> Reference:
         due = min(tuning.WARM_UP, settings.window_size // 2)
-        choices = Choices(settings.k or 4, settings.epsilon or 0.1, Conditions(np.empty((0, 0))), due, None)
+        k, epsilon = settings.k or _FIRST_K, settings.epsilon or _FIRST_EPSILON
+        choices = Choices(k, epsilon, Conditions(np.empty((0, 0))), pairing.NONE, due, None)
         return cls.of(settings, Window.empty(settings.window_size), choices)
 
     @classmethod
@@ -64,7 +69,7 @@ class Reference:
     def _fitted(
         cls, settings: Settings, window: Window, choices: Choices, sample: Floats, found: Margins
     ) -> Reference:
-        relations = fitting.fit(sample, found, choices.conditions, found.row("reach"))
+        relations = fitting.fit(sample, found, choices.conditions, choices.pairing, found.row("precision"))
         tails = Tails(window, found, settings, choices.k, choices.epsilon)
         return cls(settings, window, choices, found, relations, tails)
 
@@ -87,7 +92,10 @@ class Reference:
         known = self.choices.conditions
         if len(known.centres):
             blank = replace(known, centres=np.pad(known.centres, ((0, 0), (0, more)), constant_values=np.nan))
-        return Reference.of(self.settings, window, replace(self.choices, conditions=blank, anchor=None))
+        choices = replace(
+            self.choices, conditions=blank, pairing=self.choices.pairing.widened(more), anchor=None
+        )
+        return Reference.of(self.settings, window, choices)
 
     def anchored(self, anchor: Relations | None) -> Reference:
         return replace(self, choices=replace(self.choices, anchor=anchor))
@@ -109,22 +117,20 @@ class Reference:
         found = (
             conditions.find(sample, own, window.size) if settings.find_regimes else self.choices.conditions
         )
-        chosen = self.stability(window, keep_current)
+        chosen, partners = self.stability(window, keep_current), pairing.find(sample, own)
         if anchor is None and window.size == window.limit:
             # A counter leaves any reference behind, and that is no wear.
-            anchor = fitting.fit(sample, own, found, own.row("reach") * ~margins.counters(sample))
+            anchor = fitting.fit(
+                sample, own, found, partners, own.row("precision") * ~margins.counters(sample)
+            )
         # Wear shows sooner against many models, so the anchor has them in any case.
-        if len(found.centres) and not found.set_points and not fitting.worth_it(sample, own, found):
+        if len(found.centres) and not found.set_points and not fitting.worth_it(sample, own, found, partners):
             found = Conditions(found.centres[:0])
         due = window.entered + window.size
         if window.entered < 2 * window.limit:
             due = min(due, window.limit) if window.size < window.limit else window.entered + window.limit // 2
-        choices = Choices(chosen.k, chosen.epsilon, found, due, anchor)
+        choices = Choices(chosen.k, chosen.epsilon, found, partners, due, anchor)
         return Reference._fitted(settings, window, choices, sample, own)
-
-    def all_conditions(self) -> Conditions:
-        """Those of the window, whether or not they are worth their models."""
-        return conditions.find(self.window.rows(_SAMPLE), self.margins, self.window.size)
 
     def stability(self, window: Window, keep_current: bool) -> stability.Stability:
         settings, size = self.settings, window.size

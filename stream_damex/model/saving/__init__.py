@@ -1,1 +1,2 @@
-"""From the stages to saved state and back: `engines`, `assets`, and the `upgrade` of format 1."""
+"""From the stages to saved state and back: `engines` and `assets`, and `from_one` and `from_two` for the
+earlier formats."""

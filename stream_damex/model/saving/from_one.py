@@ -1,9 +1,9 @@
-"""A model of format 1, as one of today.
+"""Models and assets of format 1, as those of today.
 
-Its window, queue, k and epsilon carry over. It kept no peaks by block, so these are estimated from the
+Its window, queue, k and epsilon carry over. It kept no maxima by block, so these are estimated from the
 window, on the high side: the upgrade must raise no alarm. Records replace the estimates as they come.
 
-What it gives must never change: assets that were saved without an upgraded baseline know that by its digest.
+The window and the queue that it gives must never change: assets may have been saved without them.
 """
 
 from __future__ import annotations
@@ -14,23 +14,28 @@ from dataclasses import replace
 import numpy as np
 
 from ... import tuning
-from ...formats import one
+from ...formats import one, two
 from ...formats.arrays import require
 from ...formats.keys import load_key
 from ...ranks import Floats
+from ..alarms.asset import Asset
 from ..engine import Engine
 from ..evidence import checks
+from ..evidence.assessment import Assessment
 from ..evidence.checks import OF_RECORD, Check
-from ..evidence.findings import Findings
-from ..evidence.habits import Habits
 from ..evidence.recent import Recent
+from ..evidence.steps import Steps
+from ..judgement import gate
 from ..judgement.calibration import position
-from ..judgement.peaks import Peaks
+from ..judgement.maxima import Maxima
 from ..reference.intake import Queue
 from ..reference.whole import Reference
+from . import findings
 
 _BLOCKS = 8
 _ROWS_SCORED = 1024
+# An averaged residual peaks at no more than about this share of a single one.
+_AVERAGED = 0.6
 
 
 def engine(saved: one.Model) -> Engine:
@@ -44,12 +49,10 @@ def engine(saved: one.Model) -> Engine:
     if len(rows):
         model.start_over(rows)
     choices = replace(model.reference.choices, k=saved.k, epsilon=saved.epsilon)
-    if len(rows) and saved.settings.find_regimes:
-        choices = replace(choices, conditions=model.reference.all_conditions())
     model.refer_to(Reference.of(saved.settings, model.reference.window, choices))
-    model.records, memory = records, model.habits.memory
+    model.records, memory = records, model.steps.memory
     memory[2] = periods
-    model.habits = Habits(memory)
+    model.steps = Steps(memory)
 
     places = np.arange(queued)
     waiting = np.column_stack([records - queued + 1 + places, _array(saved.queue, queued, len(names))])
@@ -61,6 +64,18 @@ def engine(saved: one.Model) -> Engine:
     if len(rows) >= _BLOCKS:
         _estimate(model, rows, _array(saved.peaks, 3, len(names)))
     return model
+
+
+def asset(saved: one.Asset, model: Engine) -> Asset:
+    """Its short memory starts afresh, as after a gap in time."""
+    require(0 <= saved.records < 2**53)
+    own = Asset(load_key(saved.asset), model)
+    own.records, model.baseline = saved.records, max(model.records - saved.records, 0)
+    if old := saved.episode:
+        sensors = [two.Blame(*fields, math.nan) for fields in old.sensors]
+        peak = two.Explanation(old.score, sensors, old.cone, old.mass, old.s_n, old.window)
+        own.episode = findings.load_episode(old, peak)
+    return own
 
 
 def _window(saved: one.Model) -> Floats:
@@ -96,28 +111,42 @@ def _estimate(model: Engine, rows: Floats, old_peaks: Floats) -> None:
         of[Check.RESIDUAL] = np.maximum(
             of[Check.RESIDUAL], residual
         )  # Of records that the window had not seen.
-        of[Check.RELATION] = 0.6 * of[Check.RESIDUAL]
+        of[Check.RELATION] = _AVERAGED * of[Check.RESIDUAL]
         of[Check.HIGH], of[Check.LOW] = np.fmax.reduce(block), np.fmax.reduce(-block)
         of[Check.CHANGE] = (of[Check.HIGH] + of[Check.LOW]) / 2
         hopping = model.reference.relations.set_points | (jumps == 0)
         of[Check.JUMP], of[Check.STILL] = np.where(hopping, 2 * of[Check.CHANGE], 2 * jumps), runs + 2
-        of[:, margins.row("reach") == 0] = np.nan
+        of[:, margins.row("precision") == 0] = np.nan
         for statistic in statistics.tolist():
             model.ranking.count(position(statistic))
     # Whatever the window holds was taken as healthy, however seldom it came.
     table[: tuning.RECURRENCES] = np.fmax.reduce(table)
     model.ranking.tabulate()
-    model.limits.set(Peaks.of(table, int(np.clip(model.records // _BLOCKS, 32, tuning.WARM_UP))), margins)
+    model.limits.set(
+        Maxima(table, int(np.clip(model.records // _BLOCKS, 32, tuning.WARM_UP))), model.reference
+    )
+
+
+def with_residuals_of_window(model: Engine) -> Maxima:
+    """Its maxima, with those of the residuals raised to what today's relations make of the window."""
+    maxima, rows = model.limits.maxima, model.reference.window.rows(_ROWS_SCORED)
+    if len(rows) < _BLOCKS or not len(maxima):
+        return maxima
+    table, residuals = maxima.table(), _scored(model, rows)[1]
+    of = checks.by_sensor(table)
+    of[:, Check.RESIDUAL] = np.maximum(of[:, Check.RESIDUAL], np.quantile(residuals, 0.99, axis=0))
+    return Maxima(table, maxima.block, maxima.surprises)
 
 
 def _scored(model: Engine, rows: Floats) -> tuple[Floats, Floats]:
     """Each row's statistic, and the sizes of its residuals."""
-    found, blank = Findings(len(model.names)), Recent(len(model.names))
+    found, blank = Assessment(len(model.names)), Recent(len(model.names))
+    open_gate = gate.blank(len(model.names))
     statistics, residuals = np.empty(len(rows)), np.empty(rows.shape)
-    raw, residual = found.rows[0], checks.by_sensor(found.vector)[Check.RESIDUAL]
+    raw, residual = found.row("raw"), checks.by_sensor(found.vector)[Check.RESIDUAL]
     for number, row in enumerate(rows):
         raw[:] = row
-        model.assess(found, blank, math.nan, False)
+        model.assess(found, blank, open_gate, math.nan, False)
         statistics[number], residuals[number] = found.statistic, residual
     return statistics, residuals
 
