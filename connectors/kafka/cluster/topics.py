@@ -23,6 +23,8 @@ class Topics:
     dead_letters: str
     state: str
     resets: str
+    updates: str
+    """The one that a group can do without, since earlier releases had no need of it."""
 
     @classmethod
     def of(cls, settings: Settings) -> "Topics":
@@ -32,7 +34,7 @@ class Topics:
             group += f"-{zlib.crc32(settings.group.encode()):08x}"
         out, own = settings.output_prefix or settings.input_topic, f"{settings.input_topic}.{group}"
         outputs = (f"{out}.scores", f"{out}.alarms", f"{out}.dead-letters")
-        return cls(settings.input_topic, *outputs, f"{own}.state", f"{own}.resets")
+        return cls(settings.input_topic, *outputs, f"{own}.state", f"{own}.resets", f"{out}.updates")
 
     @property
     def written(self) -> list[str]:

@@ -12,7 +12,14 @@ from ..restoring.stored import read_alarms, require_state
 from .group import carried_out
 
 
-def send_verdict(cluster: Cluster, alarm: Alarm, verdict: Answer | None, everywhere: bool = False) -> int:
+def send_verdict(
+    cluster: Cluster,
+    alarm: Alarm,
+    verdict: Answer | None,
+    everywhere: bool = False,
+    by: str = "",
+    note: str = "",
+) -> int:
     """Store a verdict on the alarm's episode, or with None its undoing. Returns the request's offset."""
     if everywhere and verdict not in ("normal", None):
         raise UserError(f"only the verdict normal can hold for the whole fleet, not {verdict}")
@@ -22,11 +29,17 @@ def send_verdict(cluster: Cluster, alarm: Alarm, verdict: Answer | None, everywh
                 f"the group {cluster.settings.group!r} has never read {cluster.topics.input!r}; "
                 "check --group and --input-topic"
             )
-        return submit(cluster, [Verdict(verdict, everywhere and verdict is not None, alarm)])
+        return submit(cluster, [Verdict(verdict, everywhere and verdict is not None, alarm, by, note)])
 
 
 def give_verdict(
-    settings: Settings, episode: str, asset: str | None, verdict: Answer | None, everywhere: bool
+    settings: Settings,
+    episode: str,
+    asset: str | None,
+    verdict: Answer | None,
+    everywhere: bool,
+    by: str = "",
+    note: str = "",
 ) -> tuple[str, bool]:
     """On the episode with this id, or on the asset's with this number.
 
@@ -46,7 +59,7 @@ def give_verdict(
         if alarm is None:
             whose = f" of {asset!r}" if asset else "; give its id, or its number and --asset"
             raise UserError(f"{cluster.topics.alarms!r} has no episode {episode!r}{whose}")
-        request = send_verdict(cluster, alarm, verdict, everywhere)
+        request = send_verdict(cluster, alarm, verdict, everywhere, by, note)
         if not carried_out(cluster, request):
             return alarm.asset, False
         receipts = (

@@ -1,13 +1,13 @@
-"""The messages of the alarms topic."""
+"""The messages of the alarms topic, and of the updates topic."""
 
 import math
 import zlib
-from typing import Any, Literal, cast
+from typing import Literal, cast
 
 import msgspec
 
 from stream_damex import Blame, Event, Explanation
-from stream_damex.results import Reason, Side
+from stream_damex.results import Kind, Reason, Severity, Side
 
 from ...reading.input_config import InputConfig
 from ...reading.times import UNITS, TimeReader
@@ -27,21 +27,23 @@ class Blamed(msgspec.Struct):
     usual: tuple[float | None, float | None]
     reason: str
     expected: float | None = None
+    line: float | None = None
+    """The red line that it has crossed, if that is the reason."""
 
     def blame(self) -> Blame:
         low, high = (math.nan if end is None else end for end in self.usual)
         infinite = math.inf if self.side == "high" else -math.inf
         absent = infinite if self.reason == "infinite" else math.nan
         value = absent if self.value is None else self.value
-        expected = math.nan if self.expected is None else self.expected
-        return Blame(
-            self.name, cast(Side, self.side), value, (low, high), cast(Reason, self.reason), expected
-        )
+        expected, line = (math.nan if each is None else each for each in (self.expected, self.line))
+        side, reason = cast(Side, self.side), cast(Reason, self.reason)
+        return Blame(self.name, side, value, (low, high), reason, expected, line)
 
 
 class Alarm(msgspec.Struct, omit_defaults=True):
     id: str
-    event: Literal["opened", "new_normal", "closed"]
+    event: Kind
+    """It is "updated" in the updates topic, and never in the alarms topic."""
     asset: str
     timestamp: Timestamp
     partition: int
@@ -55,6 +57,8 @@ class Alarm(msgspec.Struct, omit_defaults=True):
     episode: int | None = None
     """The model's own number for it, which a verdict needs."""
     group: str | None = None
+    severity: Severity | None = None
+    """None in the messages of releases that had no severities. Read that as a warning."""
 
     @property
     def key(self) -> str:
@@ -67,7 +71,10 @@ class Alarm(msgspec.Struct, omit_defaults=True):
         number = next(number for number in numbers if number is not None)
         blames = tuple(blamed.blame() for blamed in self.sensors)
         explanation = Explanation(self.peak_score, blames, frozenset(), 0.0, 0.0, 0, True)
-        return Event(self.event, -1, self.asset, number, self.records, self.peak_score, explanation)
+        severity = self.severity or "warning"
+        return Event(
+            self.event, -1, self.asset, number, self.records, self.peak_score, explanation, None, severity
+        )
 
 
 def output_times(config: InputConfig) -> TimeReader:
@@ -82,15 +89,16 @@ def alarm_of(event: Event, name: str, key: str, partition: int) -> Alarm:
     asset, blamed = str(event.asset), event.explanation.sensors[:_SENSORS_IN_AN_ALARM]
     return Alarm(
         id=name,
-        event=cast(Any, event.kind),
+        event=event.kind,
         asset=asset,
         timestamp=None,
         partition=partition,
         offset=None,
         records=event.records,
         peak_score=event.peak_score,
-        sensors=[Blamed(str(b.name), b.side, b.value, b.usual, b.reason, b.expected) for b in blamed],
+        sensors=[Blamed(str(b.name), b.side, b.value, b.usual, b.reason, b.expected, b.line) for b in blamed],
         summary=str(event.explanation),
         episode=event.episode,
         group=None if key == asset else key,
+        severity=event.severity,
     )

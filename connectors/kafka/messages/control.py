@@ -42,6 +42,9 @@ class Verdict(_Tagged):
     """None undoes the episode's verdict."""
     everywhere: bool
     alarm: Alarm
+    by: str = ""
+    note: str = ""
+    """Who gave it, and what they found."""
 
 
 class Applied(_Tagged):

@@ -22,6 +22,8 @@ class Standing:
     request: int
     applied: bool = False
     """Whether a worker has carried it out."""
+    by: str = ""
+    note: str = ""
 
 
 class Verdicts:
@@ -39,8 +41,8 @@ class Verdicts:
     def add(self, entry: Entry | None, offset: int, seconds: float) -> Standing | None:
         """Take the next entry. Returns the verdict that it changes."""
         match entry:
-            case Verdict(verdict, everywhere, alarm):
-                standing = Standing(alarm, verdict, everywhere, seconds, offset)
+            case Verdict(verdict, everywhere, alarm, by, note):
+                standing = Standing(alarm, verdict, everywhere, seconds, offset, by=by, note=note)
                 self.by_episode[alarm.id] = self._pending[offset] = standing
                 return standing
             case Applied(request) if request in self._pending:
