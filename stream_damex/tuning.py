@@ -57,6 +57,8 @@ ABRUPT = 8.0
 MOST_AGITATION = 512.0
 # One record in this many is enough to learn lags from.
 LAGS_EVERY = 4
+# Lags are used once they have been learned from this many records.
+LAG_RECORDS = 2048.0
 
 # --- Limits -------------------------------------------------------------------------------------------
 
@@ -71,35 +73,36 @@ SLACK = 0.36
 HEADROOM = 0.25
 # A limit is at least so many times the check's usual maximum. Single steps have far heavier tails than
 # averages.
-LEVEL_MARGIN = 1.6
-DWELL_MARGIN = 1.8
-CHANGE_MARGIN = 1.7
+LEVEL_MARGIN = 1.8
+DWELL_MARGIN = 1.55
+CHANGE_MARGIN = 2.3
 JUMP_MARGIN = 10.0
 NOISE_MARGIN = 1.6
 RELATION_MARGIN = 2.0
-RESIDUAL_MARGIN = 2.3
+RESIDUAL_MARGIN = 2.5
 SWING_MARGIN = 2.0
 WEAR_MARGIN = 4.5
 RECORD_MARGIN = 1.72
-# Those of a level and of a single residual also have these multiples of the spread of their maxima.
+# Those of a level, a long average and a single residual also have these multiples of the spread of their
+# maxima.
 RESIDUAL_TAIL = 4.5
 LEVEL_TAIL = 3.2
+DWELL_TAIL = 1.4
 # A slow sensor has shown little of what it does. Its error is this over the root of its effective sample
 # size.
 DOUBT = 3.6
 # Its levels have this share of that error.
 LEVEL_DOUBT = 0.6
-# A residual that wanders has these multiples of the squared errors of all sensors, and of its own.
-SHARED_DOUBT = 0.65
-OWN_DOUBT = 0.7
+# A residual that wanders has this multiple of its square.
+RESIDUAL_DOUBT = 1.35
 # Its average also has a floor that is higher by this share.
-WANDER_FLOOR = 0.6
+WANDER_FLOOR = 0.85
 # Every residual is taken to wander in a model of this many records, and less and less after that.
 INFANCY = 400.0
 # The error of a long average is at least this over the number of records.
 DWELL_YOUTH = 3000.0
 # An error counts for more in a young model, as the root of this over its number of records.
-YOUTH = 7000.0
+YOUTH = 13000.0
 # A model that is often surprised has not seen all that its machine does. One new member of a cone in this
 # many records doubles its limits.
 SURPRISE = 1500.0
@@ -109,7 +112,7 @@ SURPRISE = 1500.0
 # A model is mature from this many records, or if it began as a baseline. It then trusts itself over a sensor.
 MATURE = 20_000
 # Until then, an alarm that is under twice its limit counts this many times against the patience.
-WEAK_HASTE = 2.3
+WEAK_HASTE = 2.8
 # A mature model learns a reading without its average residual, if that is beyond so many standard deviations.
 LARGEST_OFFSET = 2.0
 # It keeps watch on a sensor for so many records after a lasting alarm: its limits are lower by the slack.
@@ -124,7 +127,7 @@ QUIET_INTERVALS = 3.0
 
 # In the record's statistic, the mean absolute deviation has this weight, and the Mahalanobis distance the
 # rest of 2.
-BREADTH_WEIGHT = 1.1
+BREADTH_WEIGHT = 1.35
 # A large distance grows by this share for each unit, in log V, between the record and a known cone.
 NOVELTY_WEIGHT = 4.0
 # Past its highest so many counts, the histogram of a statistic is extended by an exponential tail.

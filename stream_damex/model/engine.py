@@ -275,7 +275,7 @@ class Engine:
         if self.limits.counted >= self.limits.block:
             fresh = self.steps.settle(self.margins, self.sensor_checks)
             self.limits.close_block(self.reference, fresh, self.records, self.patience > 0)
-            self.lags.solve()
+            self.lags.solve(self.limits.block)
         if found.residuals.present and self.records >= WARM_UP // 2 and not (gate.in_alarm and self.patience):
             self.ranking.count(found.place)
             if found.calm:
@@ -313,6 +313,7 @@ class Engine:
             step, least = self.margins.resolution[j], self.margins.least[j]
             row[j] = least + step * algebra.floor((row[j] - least) / step + 0.5)
             row[j] = min(max(row[j], least), self.margins.most[j])
+        self.relations.match_copies(row, found.x, found.known)
         return row
 
 

@@ -44,6 +44,8 @@ YOUNG = 2
 # A change has ended after this many records without it, in conditions like those that it showed in. In any
 # conditions it takes that many.
 ENDED, FORGOTTEN = 100.0, 8192.0
+# A new run may not show it within so many records.
+RUN_START = 1024.0
 # In a mature model, one that was under this share of its limit is easily missed, and takes that many to end.
 PLAIN_SHARE, FAINT_ENDED = 2.5, 4096.0
 # The evidence of these checks grows for as long as the change lasts, so their ceilings are out of reach.
@@ -86,8 +88,8 @@ class Change:
             shows |= abs(found.recent.fast[j] - self.reading) < abs(found.recent.fast[j] - self.expected)
         elif self.sensor >= 0:
             alike = not abs(found.residuals.expected[j] - self.expected) > self.engine.margins.scale[j]
-        if found.pause > RUN_GAP:  # A new run may not show it at once.
-            self.quiet = -FORGOTTEN
+        if found.pause > RUN_GAP:
+            self.quiet = -RUN_START
         self.quiet, self.idle = (0.0, 0.0) if shows else (self.quiet + alike, self.idle + 1)
         return self.quiet >= self.needed or self.idle >= FORGOTTEN
 

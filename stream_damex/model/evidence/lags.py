@@ -26,8 +26,9 @@ LARGEST_TREND = 100.0
 EVERY = tuning.LAGS_EVERY
 # The sums fade by this share with each block, so that they follow the relations as those mature.
 FADE = 1.0 / 16
-# The regression is used once it has this many records, and if it leaves at most this share of the variance.
-FEWEST_RECORDS, WORTHWHILE = 256.0, 0.7
+# The regression is used once it has so many records and blocks, and if it leaves at most this share of the
+# variance.
+FEWEST_RECORDS, FEWEST_BLOCKS, WORTHWHILE = tuning.LAG_RECORDS, 7, 0.7
 # It is never trusted to leave less than this share.
 LEAST_LEFT = 0.02
 # The pairs of residual and trends whose products are summed.
@@ -81,7 +82,7 @@ class Lags:
                 _add_products(d, counts, one, other, sums)
                 sums = algebra.skip(sums, d)
 
-    def solve(self) -> None:
+    def solve(self, block: int) -> None:
         """Put the sums so far to use, and let them fade. O(d)."""
         count, sums = self.memory[TRENDS + 1], self.memory[TRENDS + 2 :]
         moments = np.empty((self.sensors, 1 + TRENDS, 1 + TRENDS))
@@ -91,7 +92,7 @@ class Lags:
         variance = diagonal[:, 0].copy()
         algebra.invert(moments)
         left = 1 / (moments[:, 0, 0] * variance)
-        used = (left <= WORTHWHILE) & (count >= FEWEST_RECORDS)
+        used = (left <= WORTHWHILE) & (count >= max(FEWEST_BLOCKS * block, FEWEST_RECORDS))
         self.memory[:TRENDS] = np.where(used, -moments[:, 0, 1:].T / moments[:, 0, 0], 0)
         self.memory[TRENDS] = np.where(used, 1 / np.sqrt(np.clip(left * variance, LEAST_LEFT, 1)) - 1, 0)
         self.memory[TRENDS + 1 :] *= 1 - FADE

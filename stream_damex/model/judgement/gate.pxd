@@ -7,7 +7,7 @@ from ..reference.intake cimport Queue
 from ..reference.relations cimport Residuals
 from .limits cimport Limits
 
-cdef Py_ssize_t OF_RECORD, CHECKS, RELATION, RESIDUAL, DRIFT, SWING
+cdef Py_ssize_t OF_RECORD, CHECKS, RELATION, RESIDUAL, DRIFT, SWING, STILL
 cdef double QUIET_RECORDS, SLACK, ABRUPT, LONG_RATE, LEARNED, HASTE, LONGEST_SPIKE, BEYOND_CHANCE, BROAD
 cdef double SMALLEST_EXCESS, WEAK, WEAK_HASTE, WATCH, LASTING
 
@@ -37,6 +37,7 @@ cdef class Gate:
     cdef void weigh_score(self, Assessment found, double share) noexcept
     cdef bint is_settling(self) noexcept
     cpdef Py_ssize_t cell(self, Py_ssize_t check, Py_ssize_t sensor) noexcept
+    @cython.locals(counts=bint)
     cdef double allow(self, double* shares, Limits limits, Py_ssize_t sensor) noexcept
     cdef void share_out(self, Assessment found, Limits limits) noexcept
     @cython.locals(worst=Py_ssize_t)

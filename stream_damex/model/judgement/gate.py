@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 OF_RECORD, CHECKS = checks.OF_RECORD, checks.CHECKS
 RELATION, RESIDUAL, DRIFT, SWING = Check.RELATION, Check.RESIDUAL, Check.DRIFT, Check.SWING
+STILL = Check.STILL
 QUIET_RECORDS, SLACK, ABRUPT, LONG_RATE = tuning.QUIET_RECORDS, tuning.SLACK, tuning.ABRUPT, tuning.LONG_RATE
 # What is known to last already, as wear and an accepted change are, is accepted this many times as soon.
 HASTE = 8.0
@@ -205,10 +206,13 @@ class Gate:
 
     def allow(self, shares: Cells, limits: Limits, sensor: int) -> float:
         """Make the sensor's shares those of its ceilings, where these are higher. Returns the largest."""
-        worst = 0.0
+        worst, counts = 0.0, self.grace[sensor] == 0
+        if sensor < self.sensors and self.ceiling[self.cell(STILL, sensor)] > 0:
+            # Nothing more can be wrong with a sensor that is known to be stuck, while it is.
+            counts = counts and shares[self.cell(STILL, sensor)] < 1
         for check in range(CHECKS if sensor < self.sensors else OF_RECORD):
             i = self.cell(check, sensor)
-            shares[i] *= (self.grace[sensor] == 0) / max(self.ceiling[i] * limits.inverse[i], 1.0)
+            shares[i] *= counts / max(self.ceiling[i] * limits.inverse[i], 1.0)
             worst = max(worst, shares[i])
         return worst
 

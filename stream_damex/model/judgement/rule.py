@@ -28,7 +28,7 @@ _MARGINS_AND_TAILS = np.array(
         {
             Check.HIGH: (tuning.LEVEL_MARGIN, tuning.LEVEL_TAIL),
             Check.LOW: (tuning.LEVEL_MARGIN, tuning.LEVEL_TAIL),
-            Check.DWELL: (tuning.DWELL_MARGIN, tuning.LEVEL_TAIL),
+            Check.DWELL: (tuning.DWELL_MARGIN, tuning.DWELL_TAIL),
             Check.CHANGE: (tuning.CHANGE_MARGIN, tuning.CHANGE_MARGIN / 2),
             Check.JUMP: (tuning.JUMP_MARGIN, tuning.JUMP_MARGIN / 2),
             Check.NOISE: (tuning.NOISE_MARGIN, tuning.NOISE_MARGIN),
@@ -44,11 +44,14 @@ _MARGINS_AND_TAILS = np.array(
 ).T
 _LEVELS, _RUNS = slice(Check.HIGH, Check.LOW + 1), slice(Check.STILL, Check.MISSING + 1)
 _OF_RESIDUALS = [Check.RELATION, Check.RESIDUAL, Check.SWING]
+_LONG_AVERAGES = [Check.DWELL, Check.SWING]
 # The floors of checks on residuals are the maxima that plain noise gives, in standard deviations.
 _NOISE_MAXIMA = {Check.RELATION: 0.7, Check.RESIDUAL: 3.0, Check.SWING: 0.3, Check.DRIFT: 1.0}
 _NOISE_STATISTIC = 2.0
 # Those of checks on readings are these shares of the sensor's scale, and at least half of its blur.
 _SHARES_OF_SCALE = {Check.DWELL: 0.25, Check.CHANGE: 0.12, Check.JUMP: 0.12, Check.NOISE: 0.06}
+# The routine maximum of a residual is at most this many times its highest in the newer half of the blocks.
+_STALE = 2.0
 # A run counts as this much longer, so that one which has never happened has a limit.
 _RUN_OFFSET = 2.0
 # The usual averaged residual over the usual single one: for white noise, and for a residual that wanders.
@@ -70,8 +73,12 @@ def limits(maxima: Maxima, margins: Margins, patient: bool) -> tuple[Floats, Flo
 
     records = maxima.block * len(maxima)
     floor, error = _floors_and_errors(checks.by_sensor(usual), margins, records)
+    # An average over some hundred records has shown little at first, whatever the sensor.
+    own_records = maxima.block * np.maximum(count, 1)
+    least = tuning.DWELL_YOUTH / checks.by_sensor(own_records)[_LONG_AVERAGES]
+    checks.by_sensor(error)[_LONG_AVERAGES] = np.maximum(checks.by_sensor(error)[_LONG_AVERAGES], least)
     margin, tail = (_vector(tuning.RECORD_MARGIN, each[:, None], len(middle)) for each in _MARGINS_AND_TAILS)
-    doubt = 1 + error + error**2 * np.sqrt(tuning.YOUTH / (maxima.block * np.maximum(count, 1)))
+    doubt = 1 + error + error**2 * np.sqrt(tuning.YOUTH / own_records)
     doubt *= 1 + tuning.SURPRISE * max(maxima.surprises - 1, 0) / (records + _PRIOR_RECORDS)
     limit = doubt * (margin * np.maximum(base, floor) + tail * spread)
     limit = np.maximum(limit, (1 + tuning.HEADROOM) * routine)
@@ -79,6 +86,8 @@ def limits(maxima: Maxima, margins: Margins, patient: bool) -> tuple[Floats, Flo
     checks.by_sensor(limit)[_RUNS] **= 2
     checks.by_sensor(limit)[Check.STILL, margins.row("effective_size") == 0] = 0
     known = (count >= tuning.RECURRENCES) & (limit > 0)
+    # Long averages of a sensor that came late, or of a model that was upgraded, first need a past.
+    checks.by_sensor(known)[_LONG_AVERAGES] &= 2 * checks.by_sensor(count)[_LONG_AVERAGES] >= len(maxima)
     return np.divide(1, limit, out=np.zeros(len(limit)), where=known), middle
 
 
@@ -93,6 +102,9 @@ def _summary(maxima: Maxima, patient: bool) -> tuple[Floats, Floats, Floats]:
     routine = ordered[np.maximum(count - np.minimum(1 + count // 4, tuning.RECURRENCES), 0), cells]
     if patient:
         routine = np.fmin(routine, np.fmax.reduce(table[: (len(table) + 1) // 2]))
+        # A residual that has stopped coming was the fault of relations that have since learned better.
+        newer = _STALE * checks.by_sensor(np.fmax.reduce(table[len(table) // 2 :]))[_OF_RESIDUALS]
+        checks.by_sensor(routine)[_OF_RESIDUALS] = np.fmin(checks.by_sensor(routine)[_OF_RESIDUALS], newer)
     return np.minimum(ordered[count // 2, cells], routine), routine, count
 
 
@@ -123,10 +135,8 @@ def _floors_and_errors(usual: Floats, margins: Margins, records: int) -> tuple[F
     floor[Check.RELATION] *= 1 + tuning.WANDER_FLOOR * wanders
 
     error[:], error[Check.DRIFT] = own, 0
-    error[_LEVELS] = tuning.LEVEL_DOUBT * own
-    # An average over some hundred records has shown little in a young model, whatever the sensor.
-    error[Check.DWELL] = np.maximum(error[Check.HIGH], tuning.DWELL_YOUTH / records)
-    error[_OF_RESIDUALS] = wanders * (tuning.SHARED_DOUBT * overall**2 + tuning.OWN_DOUBT * own**2)
+    error[_LEVELS] = error[Check.DWELL] = tuning.LEVEL_DOUBT * own
+    error[_OF_RESIDUALS] = wanders * tuning.RESIDUAL_DOUBT * own**2
     error[Check.RESIDUAL] /= 2
     return _vector(_NOISE_STATISTIC, floor, len(own)), _vector(overall, error, len(own))
 

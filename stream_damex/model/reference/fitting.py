@@ -80,7 +80,8 @@ def fit(
 
 
 def worth_it(sample: Floats, margins: Margins, conditions: Conditions, pairing: Pairing) -> bool:
-    """Whether a model for each condition predicts any sensor better than one for all does, beyond chance.
+    """Whether a model for each condition predicts any sensor, or all together, better than one for all does,
+    beyond chance.
     Both are fitted on half of the rows, and tried on the rest. A reading would help to find its own
     condition, so each row is tried on one sensor only, in turn, which is hidden from the models."""
     known, unseen, precision = sample[::2], sample[1::2], margins.row("precision")
@@ -90,6 +91,7 @@ def worth_it(sample: Floats, margins: Margins, conditions: Conditions, pairing: 
         found, spreads = residuals(fit(known, margins, each, pairing, precision), unseen, hidden)
         losses.append(np.nan_to_num(np.minimum(found**2, tuning.SQUASH**2) / 2 + np.log(spreads)) * hidden)
     gains = losses[0] - losses[1]
+    gains = np.column_stack([gains, gains.sum(axis=1)])
     return bool((gains.sum(axis=0) > STANDARD_ERRORS * np.sqrt((gains * gains).sum(axis=0))).any())
 
 

@@ -37,6 +37,7 @@ cdef class Relations:
     cdef wide judge(self, double* x, double* known, double* usable, Residuals out) noexcept
     cdef void arrange(self, double* x, double* known, double* usable, Residuals out) noexcept
     cdef void restore_order(self, Residuals out) noexcept
+    cdef void match_copies(self, double* row, double* x, double* known) noexcept
     cdef void subtract_originals(self, double* z) noexcept
     cdef void find_condition(self, double* usable, bint whole, Residuals out) noexcept
     @cython.locals(done=Py_ssize_t, factor=double)

@@ -185,6 +185,17 @@ class Relations:
             row = algebra.skip(self.copy_table, 3 * i)
             z[algebra.index(row[0])] -= row[2] * z[algebra.index(row[1])]
 
+    def match_copies(self, row: Cells, x: Cells, known: Cells) -> None:
+        """Where the row has not kept the reading `x` of a copy or its original, make the copy follow. They
+        would otherwise be taken for two sensors, and vouch for each other."""
+        for i in range(self.copies):
+            copy, original = algebra.index(self.copy_table[3 * i]), algebra.index(self.copy_table[3 * i + 1])
+            j = algebra.index(self.order[copy]) if self.reordered else copy
+            k = algebra.index(self.order[original]) if self.reordered else original
+            if known[j] != 0 and self.precision[copy] != 0 and (row[j] != x[j] or row[k] != x[k]):
+                z = self.copy_table[3 * i + 2] * (row[k] - self.mean[original]) * self.precision[original]
+                row[j] = self.mean[copy] + z / self.precision[copy]
+
     def find_condition(self, usable: Cells, whole: bool, out: Residuals) -> None:
         """The one whose centre is nearest, by the usable sensors."""
         d, point, least = self.sensors, out.weight, algebra.INFINITY
