@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from . import labels, readings, suspects, tuning
+from . import labels, mismatch, readings, suspects, tuning
 from .fleet import Fleet
 from .history import Choice, History
 from .ranks import Floats
@@ -148,6 +148,7 @@ def fit_baseline(
     """A ready detector from healthy history, as `stream-damex fit` learns it.
 
     `assets` says which asset or flight each row is of, so that the step from one to the next is no jump.
+    It and `times` may name a frame's columns. X may be a `Log`, which has both.
     Further parameters are those of `StreamDAMEX`.
 
     Stretches that look like faults beside the rest of the history are left out, logged, and listed in the
@@ -162,9 +163,11 @@ def fit_baseline(
     >>> baseline.suspects_
     []
     """
+    X, assets, times = readings.with_labels(X, assets=assets, times=times)
     values, names = readings.table(X, sensors)
     names = tuple(range(values.shape[1])) if names is None else names
     blank = StreamDAMEX(**parameters)
+    mismatch.warn_of_rules(blank._loop.rules, names, through=__name__)
     owners = [None] * len(values) if assets is None else labels.names("assets", assets, len(values))
     history = History([], _rows("keep", keep, len(values)), _rows("leave_out", leave_out, len(values)))
     history.add(owners, values, names, None, labels.times(times, len(values)))

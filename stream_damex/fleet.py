@@ -72,7 +72,9 @@ class Fleet:
 
     def score_one(self, asset: Hashable, x: Mapping[Any, Any], t: labels.Time = None) -> float:
         """As the asset's own detector would. It changes nothing, so a new asset joins only by `learn_one`."""
-        model, own = self._routes.get(asset) or self._peek(asset)
+        if (found := self._routes.get(asset)) is None and not self._start._checked_one:
+            self._start._check_one(x)
+        model, own = found or self._peek(asset)
         return self._loop.score_one(model, own, x, t)
 
     def explain_one(self, asset: Hashable, x: Mapping[Any, Any], t: labels.Time = None) -> Explanation:
@@ -102,9 +104,13 @@ class Fleet:
     ) -> Result:
         """Score, then learn, each row of a 2-D array or data frame. Results are in input order.
 
-        `assets`, `groups`, `regimes` and `times` have an entry for each row. `sensors` names an array's
-        columns. With `details`, the result also has each sensor's expected value and the paper's score.
+        `assets`, `groups`, `regimes` and `times` have an entry for each row, or name a frame's column. The
+        times default to its datetime index. `sensors` names an array's columns. With `details`, the result
+        also has each sensor's expected value and the paper's score.
         """
+        X, assets, groups, regimes, times = readings.with_labels(
+            X, assets=assets, groups=groups, regimes=regimes, times=times
+        )
         values, names = readings.table(X, sensors)
         if names is None:
             names = readings.positional(values.shape[1], self._names)
@@ -113,6 +119,7 @@ class Fleet:
             None if each is None else labels.names(what, each, len(values)) for what, each in given.items()
         ]
         labels.times(times, len(values))  # Times that are refused must not leave an asset behind.
+        self._start._check_many(names, self._names)
         if names != self._names:
             self._names = names  # The loop knows an unchanged tuple by its identity.
         try:
@@ -121,7 +128,7 @@ class Fleet:
             pairs = self._open_all(columns)
         # Without regimes a model shares its assets with no other, and without groups an asset its models.
         apart = 0 if regimes is None else 1 if groups is None else -1
-        return self._start._run(pairs, values, self._names, times, details, apart)
+        return self._start._run(pairs, values, self._names, times, details, apart, list(columns[1] or ()))
 
     def _open_all(self, columns: list[list[Any] | None]) -> list[tuple[Engine, Asset]]:
         for place, column in enumerate(columns):

@@ -60,6 +60,7 @@ def entry(given: Any, row: int) -> Any:
     """One of the times that were given, by its place. None for a null."""
     time = getattr(given, "iloc", given)[row]
     time = time.as_py() if hasattr(time, "as_py") else time
+    time = time.item() if isinstance(time, np.number) and not isinstance(time, np.timedelta64) else time
     return None if time is np.ma.masked or is_null(time) else time
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +13,7 @@ from .cones import negligible_count
 from .fleet import Fleet
 from .ranks import Floats
 from .results import Blame, Cone, Event, Explanation
+from .sensor_rules import SensorRules
 from .stability import Stability
 from .stream import StreamDAMEX
 
@@ -125,6 +126,17 @@ def starting_points(fleet: Fleet) -> dict[Hashable, StreamDAMEX]:
 def starting_sensors(fleet: Fleet) -> frozenset[Hashable]:
     """The sensors of the fleet's baseline. Empty if it has none."""
     return frozenset(fleet._start._model.names)
+
+
+def sensors_of(fleet: Fleet, key: Hashable) -> set[Hashable]:
+    """Those that the models of an asset or group know."""
+    return {name for model in fleet._groups[key].models.values() for name in model.names}
+
+
+def unmatched_rules(start: Fleet | StreamDAMEX, sensors: Iterable[Hashable]) -> list[str]:
+    """The entries of `red_lines` and `context` that fit none of these sensors."""
+    detector = start._start if isinstance(start, Fleet) else start
+    return list(map(str, SensorRules(detector.red_lines, detector.context).unmatched(tuple(sensors))))
 
 
 def keys_by_asset(fleet: Fleet) -> dict[Hashable, Hashable]:

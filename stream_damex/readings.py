@@ -62,6 +62,34 @@ def table(X: Any, sensors: Sequence[Hashable] | None) -> tuple[Floats, Names | N
     return np.ascontiguousarray(cells, np.float64), names
 
 
+def with_labels(X: Any, **given: Any) -> tuple[Any, ...]:
+    """X, and then the arguments that have an entry for each row, such as `times`.
+
+    One that names a frame's column becomes that column, which is then no sensor. The times default to the
+    frame's datetime index. A `Log` brings its own of each.
+    """
+    if isinstance(X, np.ndarray):
+        return X, *given.values()
+    if all(hasattr(type(X), "__dataclass_fields__") and hasattr(X, name) for name in ("X", *given)):
+        return X.X, *(getattr(X, name) if each is None else each for name, each in given.items())
+    frame = nw.from_native(X, eager_only=True, pass_through=True)
+    if not isinstance(frame, nw.DataFrame):
+        return X, *given.values()
+    named = {what: name for what, name in given.items() if isinstance(name, str)}
+    index = nw.maybe_get_index(frame)
+    for what, name in named.items():
+        if name in frame.columns:
+            given[what] = frame[name].to_native()
+        elif index is not None and name in index.names:
+            given[what] = index.get_level_values(name)
+        else:
+            raise ValueError(f"{what} needs an entry for each row or a column's name, and X has no {name!r}")
+    if given["times"] is None and index is not None and index.dtype.kind in "Mm":
+        given["times"] = index
+    taken = [name for name in frame.columns if name in named.values()]
+    return frame.drop(taken).to_native() if taken else X, *given.values()
+
+
 def unmasked(X: Any) -> Any:
     """X with NaN wherever a NumPy mask hides a value. `np.asarray` would bring that value back."""
     if isinstance(X, list | tuple) and any(isinstance(row, np.ma.MaskedArray) for row in X):

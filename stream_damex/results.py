@@ -10,6 +10,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from . import display
+
 Side = Literal["high", "low"]
 Reason = Literal[
     "extreme",
@@ -210,6 +212,18 @@ class Result:
     batch."""
     s_n: NDArray[np.float64] | None = None
     """With `details`: the paper's score of each row. Lower is more abnormal."""
+    sensors: tuple[Hashable, ...] = field(default=(), compare=False, repr=False)
+    """The names of the batch's columns."""
+    assets: list[Hashable] | None = field(default=None, compare=False, repr=False)
+    times: NDArray[Any] | None = field(default=None, compare=False, repr=False)
+    """Those of the rows, where they were given."""
+
+    def to_frame(self, backend: str = "pandas") -> Any:
+        """A row for each record, with the columns of `stream-damex score`. Or "polars", or "pyarrow"."""
+        return display.frame(self, backend)
+
+    def _repr_html_(self) -> str:
+        return display.html(self)
 
     def __post_init__(self) -> None:
         if not len(self.attention):

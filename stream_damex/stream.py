@@ -13,7 +13,7 @@ import msgspec
 import numpy as np
 from river import base
 
-from . import builds, labels, origins, readings, state, tuning
+from . import builds, labels, mismatch, origins, readings, state, tuning
 from .cases import Case, ranked
 from .cones import negligible_count
 from .formats import one, three, two
@@ -113,6 +113,10 @@ class StreamDAMEX(base.AnomalyDetector):
         Anomaly Ranking. AISTATS 2016.
 
     """
+
+    # Whether the names of a single record, and which names of a batch, have been held against its own.
+    _checked_one = False
+    _checked: readings.Names = ()
 
     def __init__(
         self,
@@ -220,10 +224,27 @@ class StreamDAMEX(base.AnomalyDetector):
 
     def score_one(self, x: Mapping[Any, Any], t: labels.Time = None) -> float:
         """Higher is more abnormal. `t` is the record's time, if it has one. Never changes the model."""
+        if not self._checked_one:
+            self._check_one(x)
         return self._loop.score_one(self._model, self._asset, x, t)
 
     def learn_one(self, x: Mapping[Any, Any], t: labels.Time = None) -> None:
+        if not self._checked_one:
+            self._check_one(x)
         self._loop.learn_one(self._model, self._asset, x, t, self.frozen)
+
+    def _check_one(self, x: Mapping[Any, Any]) -> None:
+        """Only the first record, to cost nothing. It may lack any sensor, so the rules are not checked."""
+        self._checked_one = True
+        if self.ready_ and isinstance(x, Mapping):
+            mismatch.warn_of_columns(tuple(x), self._model.names, exactly=False)
+
+    def _check_many(self, names: readings.Names, others: readings.Names = ()) -> None:
+        """`others` are further sensors that the rules may be meant for."""
+        if names != self._checked:
+            self._checked, known = names, self._model.names
+            mismatch.warn_of_columns(names, known if self.ready_ else (), exactly=not self._asset.records)
+            mismatch.warn_of_rules(self._loop.rules, (*names, *known, *others))
 
     def classify(self, score: float) -> bool:
         """The alarm flag for a score just given. While the detector warms up, only a red line raises it."""
@@ -239,12 +260,14 @@ class StreamDAMEX(base.AnomalyDetector):
         """Score, then learn, each row of a 2-D array or data frame. `sensors` names an array's columns.
 
         With `times`, numbers or datetimes, the first record after a gap is not compared with those before it.
-        With `details`, the result also has each sensor's expected value and the paper's score, which is
-        slower.
+        They may be the name of a frame's column, and default to its datetime index. With `details`, the
+        result also has each sensor's expected value and the paper's score, which is slower.
         """
+        X, times = readings.with_labels(X, times=times)
         values, names = readings.table(X, sensors)
         if names is None:
             names = readings.positional(values.shape[1], self._model.names)
+        self._check_many(names)
         return self._run([(self._model, self._asset)] * len(values), values, names, times, details)
 
     def _run(
@@ -255,8 +278,10 @@ class StreamDAMEX(base.AnomalyDetector):
         times: Any,
         details: bool,
         apart: int = -1,
+        assets: list[Hashable] | None = None,
     ) -> Result:
-        seconds = labels.times(times, len(values))
+        kept = None if times is None else np.array(readings.unmasked(times))
+        seconds = labels.times(kept, len(values))
         table = np.full((len(values), len(names) + 1), np.nan) if details else None
         (score, ready, attention), events = self._loop.run(
             pairs, values, names, seconds, self.frozen, apart, table
@@ -271,7 +296,11 @@ class StreamDAMEX(base.AnomalyDetector):
             [event for event in events if event.kind != "updated"],
             attention != 0,
             [event for event in events if event.kind == "updated"],
-            *(() if table is None else (table[:, :-1], table[:, -1])),
+            None if table is None else table[:, :-1],
+            None if table is None else table[:, -1],
+            names,
+            assets,
+            kept,
         )
 
     def answer(self, event: Event, verdict: Answer | None, *, by: str = "", note: str = "") -> list[Event]:
