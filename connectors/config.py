@@ -36,6 +36,8 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     """The `StreamDAMEX` arguments that the user gave."""
     baseline: Path | None = None
     input: InputConfig = msgspec.field(default_factory=InputConfig)
+    details: bool = False
+    """Whether each score comes with every sensor's expected value, and the paper's score."""
 
     bootstrap_servers: str = ""
     input_topic: str = ""
@@ -61,6 +63,8 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     """The page's address as notifications give it. Empty means that of `serve_host` and `serve_port`."""
     notify: list[str] | str = []
     """Receivers' URLs, which are secrets. A string holds them with white space between."""
+    notify_critical: list[str] | str = []
+    """The same, of receivers that want only critical alarms."""
     notify_silent_minutes: Annotated[float, Meta(gt=0)] | None = None
 
     def __repr__(self) -> str:
@@ -105,7 +109,7 @@ def load_settings(path: Path | None, overrides: dict[str, Any]) -> Settings:
     sources += [*_read_variables(os.environ), ("the command line", overrides)]
     for place, given in sources:
         _check_names(given, place)
-        merged = _merge(merged, given)
+        merged = _merge(merged, given | {"model": _model_arguments(given.get("model") or {}, place)})
     try:
         return msgspec.convert(merged, Settings, strict=False, dec_hook=lambda kind, value: kind(value))
     except msgspec.ValidationError as error:
@@ -198,6 +202,33 @@ def _check_names(given: dict[str, Any], place: str) -> None:
                     raise _unknown(f"{name}.{key}", place)
 
 
+def _model_arguments(model: dict[str, Any], place: str) -> dict[str, Any]:
+    """`[model]` as `StreamDAMEX` takes it."""
+    if isinstance(model.get("context"), str):
+        model = model | {"context": [model["context"]]}
+    if isinstance(model.get("red_lines"), dict):
+        model = model | {"red_lines": dict(_red_lines(model["red_lines"], place))}
+    return model
+
+
+def _red_lines(table: dict[str, Any], place: str, prefix: str = "") -> Iterable[tuple[str, Any]]:
+    """TOML has no null, so an end is left out of `{low = 25, high = 115}`, or is infinite in a pair."""
+    for key, given in table.items():
+        name = prefix + key
+        if isinstance(given, dict) and given and all(isinstance(v, dict | list) for v in given.values()):
+            # A sensor's name with a dot in it, and no quotes.
+            yield from _red_lines(given, place, f"{name}.")
+        elif isinstance(given, dict) and given and given.keys() <= {"low", "high"}:
+            yield name, (given.get("low"), given.get("high"))
+        elif isinstance(given, list) and len(given) == 2:
+            yield name, tuple(given)
+        else:
+            raise UserError(
+                f"the red lines of {name!r} in {place} must have a low, a high or both, as in "
+                f"{{low = 25, high = 115}}, not {given!r:.60}"
+            )
+
+
 def _names_in(table: str) -> Iterable[str]:
     if table == "input":
         return InputConfig.__struct_encode_fields__
@@ -216,7 +247,7 @@ def _unknown(name: str, place: str) -> UserError:
 def _merge(base: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
     merged = dict(base)
     for name, value in given.items():
-        if isinstance(value, dict):
+        if isinstance(value, dict) and name != "red_lines":
             if table := _merge(merged.get(name, {}), value):
                 merged[name] = table
         elif value is not None:

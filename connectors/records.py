@@ -86,7 +86,7 @@ class Records:
             extras={name: [x for batch in batches for x in batch.extras[name]] for name in first.extras},
         )
 
-    def process(self, fleet: Fleet) -> Result:
+    def process(self, fleet: Fleet, details: bool = False) -> Result:
         """Score, then learn, every record."""
         return fleet.process_many(
             self.assets,
@@ -95,4 +95,5 @@ class Records:
             groups=self.groups,
             regimes=self.regimes,
             times=self.seconds,
+            details=details,
         )

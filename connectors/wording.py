@@ -22,5 +22,9 @@ def not_in_baseline(sensors: Collection[str]) -> str:
     )
 
 
+def matching_no_sensor(entries: Collection[str]) -> str:
+    return f"under red_lines or context, but matching no sensor that was read: {listing(entries, 10)}"
+
+
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -34,6 +34,7 @@ def rights(cluster: Cluster, outputs: Collection[str], group: str) -> Iterator[R
         yield _granted(f"the topic {name!r}", needs[name], found.result().authorized_operations)
     if absent := [name for name in outputs if name not in present]:
         yield _may_create(admin, absent)
+    yield _updates(cluster, admin)
     if not group:
         yield Remark("unchecked", "rights: on the group and its own topics; give --group")
         return
@@ -48,6 +49,22 @@ def rights(cluster: Cluster, outputs: Collection[str], group: str) -> Iterator[R
     if cluster.settings.guarantee == "exactly-once":
         ids = f"the transactional ids that start with {group + '-'!r}"
         yield Remark("unchecked", f"rights: Write on {ids}, which only a transaction can show")
+
+
+def _updates(cluster: Cluster, admin: AdminClient) -> Remark:
+    """Workers go on without this topic, so what it lacks is no problem."""
+    name = cluster.topics.updates
+    if name in cluster.existing:
+        asked = admin.describe_topics(
+            TopicCollection([name]), include_authorized_operations=True, request_timeout=TIMEOUT
+        )
+        needed = AclOperation.READ, AclOperation.WRITE
+        remark = _granted(f"the topic {name!r}", needed, asked[name].result().authorized_operations)
+    else:
+        remark = _may_create(admin, [name])
+    if remark.level == "problem":
+        return Remark("warning", f"{remark.text}, or no updates of episodes are sent")
+    return remark
 
 
 def _granted(what: str, needed: Collection[AclOperation], allowed: Collection[AclOperation] | None) -> Remark:

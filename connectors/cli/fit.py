@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..errors import UserError
-from ..wording import counted, printable
+from ..wording import counted, matching_no_sensor, printable
 from .options import Files, InputFlags, reads_files
 
 if TYPE_CHECKING:
@@ -48,6 +48,7 @@ def fit(
     from stream_damex import StreamDAMEX
     from stream_damex.baseline import learn_history
     from stream_damex.history import History
+    from stream_damex.profile import unmatched_rules
 
     from ..files import read
     from ..files.saved import check_target, replace_file
@@ -62,10 +63,12 @@ def fit(
         raise UserError(f"cannot start the model: {error}") from None
     kept = Stretches("--keep", [text for text in keep or () if text != "all"])
     unwanted = Stretches("--leave-out", leave_out or ())
+    sensors: set[str] = set()
     with closing(Spool()) as spool:
         history = History(spool, kept.pick, unwanted.pick)
         for each in read(files, settings.input):
             history.add(each.assets, each.values, tuple(each.sensors), each.regimes, each.seconds)
+            sensors.update(each.sensors)
         for stretches in (kept, unwanted):
             stretches.check(history.assets)
         learner, suspects = learn_history(detector, history, search="all" not in (keep or ()))
@@ -80,6 +83,8 @@ def fit(
     lines = [f"learned {counted(learned, 'record')} of {counted(len(history.assets), 'asset')} into {output}"]
     if unwanted.picked:
         lines.append(f"left out {counted(unwanted.picked, 'record')}, as asked")
+    if unmatched := unmatched_rules(detector, sensors):
+        lines.append(matching_no_sensor(unmatched))
     print(*lines, *_listing(suspects), sep="\n", file=sys.stderr)
 
 

@@ -41,6 +41,9 @@ Files = Annotated[
 Baseline = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Start each asset from this output of `fit`.")
 ]
+Details = Annotated[
+    bool, typer.Option("--details", help="Add each sensor's expected value, and the paper's score s_n.")
+]
 Frozen = Annotated[
     bool, typer.Option("--frozen", help="Keep the baseline as it is: score, and learn nothing.")
 ]

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import typer
 
 from .kafka_options import BootstrapServers, Config, ConsumerGroup, InputTopic
-from .options import AlarmRate, Baseline, Frozen, InputFlags
+from .options import AlarmRate, Baseline, Details, Frozen, InputFlags
 
 
 def run(
@@ -19,6 +19,7 @@ def run(
     baseline: Baseline = None,
     frozen: Frozen = False,
     alarm_rate: AlarmRate = None,
+    details: Details = False,
     guarantee: Annotated[
         Literal["exactly-once", "at-least-once"] | None,
         typer.Option(help="The default is exactly-once, which needs transactions."),
@@ -28,7 +29,7 @@ def run(
     ] = None,
     log_format: Annotated[Literal["plain", "json"] | None, typer.Option(help="The default is plain.")] = None,
 ) -> None:
-    """Score a Kafka topic into TOPIC.scores, TOPIC.alarms and TOPIC.dead-letters, until stopped."""
+    """Score a Kafka topic into TOPIC.scores, TOPIC.alarms and others, until stopped."""
     stop = threading.Event()
     # A handler only sets the flag: one that raised would drop a batch halfway. It does so from a thread,
     # since the main one may be holding the flag's lock when the signal comes.
@@ -46,6 +47,7 @@ def run(
         baseline=baseline,
         frozen=frozen,
         alarm_rate=alarm_rate,
+        details=details or None,
         guarantee=guarantee,
         metrics_port=metrics_port,
         log_format=log_format,

@@ -1,14 +1,15 @@
 """`stream-damex score`."""
 
 import sys
+from contextlib import closing
 from itertools import compress
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ..wording import counted, listing, not_in_baseline
-from .options import AlarmRate, Baseline, Files, Frozen, InputFlags, reads_files
+from ..wording import counted, listing, matching_no_sensor, not_in_baseline
+from .options import AlarmRate, Baseline, Details, Files, Frozen, InputFlags, reads_files
 
 State = Annotated[
     Path | None,
@@ -26,18 +27,21 @@ def score(
     frozen: Frozen = False,
     alarm_rate: AlarmRate = None,
     state: State = None,
+    details: Details = False,
 ) -> None:
     """Score files, and write one CSV row per record to standard output."""
     import numpy as np
 
-    from stream_damex.profile import starting_sensors
+    from stream_damex.profile import starting_points, starting_sensors, unmatched_rules
 
     from ..files import read
-    from ..files.output.scores import ScoreWriter
+    from ..files.output.scores import DetailedScoreWriter, ScoreWriter
     from ..files.overlap import one_behind
     from ..files.saved import SavedRun, check_target
 
-    settings = flags.settings(baseline=baseline, frozen=frozen, alarm_rate=alarm_rate)
+    settings = flags.settings(
+        baseline=baseline, frozen=frozen, alarm_rate=alarm_rate, details=details or None
+    )
     config = settings.input
     if state:
         check_target(state, "--state", files)
@@ -51,13 +55,15 @@ def score(
     assets: dict[str, None] = {}
     judged: set[str] = set()
     waiting: set[str] = set()
+    critical: set[str] = set()
     sensors: set[str] = set()
     rows = warming = flagged = episodes = 0
     # A bar would be drawn over the scores if both went to the terminal.
     progress = not sys.stdout.isatty()
-    with one_behind(ScoreWriter(sys.stdout.buffer).write) as write:
+    writer = (DetailedScoreWriter if settings.details else ScoreWriter)(sys.stdout.buffer)
+    with closing(writer), one_behind(writer.write) as write:
         for records in read(files, config, progress=progress, memory=run.memory if state else None):
-            result = records.process(fleet)
+            result = records.process(fleet, settings.details)
             run.remember(result.events if state else ())
             write(records, result)
             assets |= dict.fromkeys(records.assets)
@@ -68,6 +74,9 @@ def score(
                 waiting = waiting.difference(latest).union(compress(latest, latest.values()))
             if not sensors.issuperset(records.sensors):
                 sensors.update(compress(records.sensors, np.count_nonzero(~np.isnan(records.values), axis=0)))
+            critical.update(
+                str(e.asset) for e in (*result.events, *result.updates) if e.severity == "critical"
+            )
             rows += len(records)
             warming += len(records) - int(result.ready.sum())
             flagged += int(result.alarm.sum())
@@ -80,6 +89,10 @@ def score(
         f"{counted(episodes, 'alarm episode')}, {warming:,} during warm-up",
         file=sys.stderr,
     )
+    if critical:
+        print(f"with a critical episode: {listing(sorted(critical), 10)}", file=sys.stderr)
+    if unmatched := unmatched_rules(fleet, sensors):
+        print(matching_no_sensor(unmatched), file=sys.stderr)
     if waiting:
         changed = listing(sorted(waiting), 10)
         print(f"needs attention, as a change became the new normal and goes on: {changed}", file=sys.stderr)
@@ -100,5 +113,6 @@ def score(
             and (files[1:] or files[0].is_dir())
         ):
             way_out += ", or give --asset-name if the files are one asset"
-        cause = f"still warming up at the end, so no alarm was possible: {listing(young, 10)}"
+        but = " but for a red line" * bool(starting_points(fleet)[None].red_lines)
+        cause = f"still warming up at the end, so no alarm was possible{but}: {listing(young, 10)}"
         print(f"{cause}; {way_out}", file=sys.stderr)

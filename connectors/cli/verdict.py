@@ -12,6 +12,9 @@ from .kafka_options import BootstrapServers, Config, ConsumerGroup, InputTopic, 
 if TYPE_CHECKING:
     from ..kafka.messages.control import Answer
 
+# A note is quoted in notifications, which chat services keep short.
+_LONGEST_TEXT = 1000
+
 
 def verdict(
     episode: Annotated[
@@ -26,6 +29,11 @@ def verdict(
     ],
     everywhere: Annotated[bool, typer.Option("--everywhere", help="It is normal on every asset.")] = False,
     asset: Annotated[str | None, typer.Option(metavar="NAME", help="The asset whose episode it is.")] = None,
+    by: Annotated[str, typer.Option(metavar="NAME", help="Who says so.")] = "",
+    note: Annotated[
+        str,
+        typer.Option(metavar="TEXT", help="What was found. It is quoted when another asset shows the like."),
+    ] = "",
     state: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Answer in the state of `score` or `watch`, not on Kafka."),
@@ -39,6 +47,13 @@ def verdict(
     given = None if answer == "undo" else answer
     if everywhere and given not in ("normal", None):
         raise UserError(f"only the verdict normal can hold --everywhere, not {given}")
+    for flag, text in (("--by", by), ("--note", note)):
+        if text and given is None:
+            raise UserError(f"undo takes a verdict back with its name and note, so it has no {flag}")
+        if len(text) > _LONGEST_TEXT:
+            raise UserError(f"{flag} has {len(text):,} characters, and may have {_LONGEST_TEXT:,}")
+        if text.encode(errors="replace").decode() != text:
+            raise UserError(f"{flag} is not valid text; check the terminal's encoding")
 
     from ..watch.store import is_store, located
 
@@ -48,14 +63,17 @@ def verdict(
     if state and is_watched:
         from ..watch import models
 
-        owner, applied = models.give_verdict(located(state), episode, asset, given, everywhere), False
+        owner, applied = (
+            models.give_verdict(located(state), episode, asset, given, everywhere, by, note),
+            False,
+        )
     elif state:
-        owner, applied = _in_file(state, asset, int(episode), given, everywhere), True
+        owner, applied = _in_file(state, asset, int(episode), given, everywhere, by, note), True
     else:
         from ..kafka.commands.verdict import give_verdict
 
         settings = group_settings(config, bootstrap_servers, input_topic, group)
-        owner, applied = give_verdict(settings, episode, asset, given, everywhere)
+        owner, applied = give_verdict(settings, episode, asset, given, everywhere, by, note)
     said = (
         f"is {'a fault' if given == 'fault' else given}{' on every asset' * everywhere}"
         if given
@@ -66,7 +84,9 @@ def verdict(
     typer.echo(printable(f"Episode {episode} of {owner} {said}.{later}"))
 
 
-def _in_file(path: Path, asset: str | None, number: int, given: "Answer | None", everywhere: bool) -> str:
+def _in_file(
+    path: Path, asset: str | None, number: int, given: "Answer | None", everywhere: bool, by: str, note: str
+) -> str:
     from stream_damex import profile
 
     from ..files.saved import SavedRun
@@ -86,7 +106,7 @@ def _in_file(path: Path, asset: str | None, number: int, given: "Answer | None",
     if any((each.asset, each.episode) == (event.asset, number) for each in shared):
         fleet.answer(event, None, everywhere=True)
     if event.asset in profile.keys_by_asset(fleet) or (everywhere and given):
-        saved.remember(fleet.answer(event, given, everywhere and given is not None))
+        saved.remember(fleet.answer(event, given, everywhere and given is not None, by=by, note=note))
     elif given:
         raise UserError(f"{path} no longer has a model of {name!r}")
     saved.write(path)

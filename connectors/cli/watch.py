@@ -49,7 +49,7 @@ def watch(
         notify_silent_minutes=silent_minutes,
     )
     secrets = []
-    if settings.notify:
+    if settings.notify or settings.notify_critical:
         with needing("notify"):
             from ..notify.courier import addresses
         secrets = addresses(settings)

@@ -15,7 +15,7 @@ import msgspec
 
 from stream_damex import Blame, Event, Explanation, Fleet, state
 from stream_damex.baseline import start_fleet
-from stream_damex.profile import starting_sensors
+from stream_damex.profile import sensors_of, shared_verdicts, starting_sensors
 
 from ..errors import UserError
 from ..wording import printable
@@ -84,6 +84,8 @@ class SavedRun:
         except (TypeError, ValueError) as error:
             raise UserError(printable(f"cannot go on from {path} with these settings: {error}")) from None
         if fresh.clone().to_bytes() != run.fleet.clone().to_bytes():
+            for event in shared_verdicts(run.fleet):
+                fresh.answer(event, "normal", everywhere=True)
             for key in run.fleet:
                 fresh.load(key, run.fleet.dump(key))
             run.fleet = fresh
@@ -91,10 +93,7 @@ class SavedRun:
 
     def sensors(self) -> set[Hashable]:
         """Of all its models."""
-        models = (detector for key in self.fleet for detector in self.fleet.detectors(key).values())
-        return set(starting_sensors(self.fleet)).union(
-            *(starting_sensors(Fleet(detector)) for detector in models)
-        )
+        return set(starting_sensors(self.fleet)).union(*(sensors_of(self.fleet, key) for key in self.fleet))
 
     def write(self, path: Path) -> None:
         events = [event for recent in self.episodes.values() for event in recent.values()]

@@ -11,10 +11,12 @@ from typing import Protocol
 
 from ..config import Settings
 from ..errors import UserError
+from ..kafka.messages.control import Verdict
 from ..logs import log
 from .delivery import MOST_NOTICES, Delivery
-from .notices import Notice, Wording, is_news
+from .notices import Notice, Wording
 from .receivers import Receiver, receivers
+from .triage import Triage
 
 # While a receiver fails, this many notices are held in memory. The rest wait in its feed.
 _MOST_HELD = 20_000
@@ -29,11 +31,15 @@ _COMMIT_SECONDS = 30
 
 
 def addresses(settings: Settings) -> list[str]:
-    return settings.notify.split() if isinstance(settings.notify, str) else settings.notify
+    return [*_listed(settings.notify), *_listed(settings.notify_critical)]
+
+
+def _listed(given: list[str] | str) -> list[str]:
+    return given.split() if isinstance(given, str) else given
 
 
 def receivers_of(settings: Settings) -> list[Receiver]:
-    if not (everyone := receivers(addresses(settings))):
+    if not (everyone := receivers(_listed(settings.notify), _listed(settings.notify_critical))):
         raise UserError("there is nobody to notify: set STREAM_DAMEX_NOTIFY, or notify in a --config file")
     return everyone
 
@@ -45,7 +51,10 @@ class Feed(Protocol):
         """Whether it is ready. It is called until it is."""
 
     def poll(self) -> list[Notice]:
-        """The next alarms and silences. It waits a moment if there are none."""
+        """The next alarms, updates and silences. It waits a moment if there are none."""
+
+    def verdicts(self) -> list[Verdict]:
+        """Those since the last call. The first call gives all."""
 
     def commit(self) -> bool:
         """All that it has given out has been told. Returns whether that could be stored."""
@@ -58,7 +67,10 @@ def carry_all(feeds: Mapping[Receiver, Feed], wording: Wording, stop: threading.
     log.info("telling %s of the alarms of %s", ", ".join(receiver.name for receiver in feeds), wording.topic)
     with ThreadPoolExecutor(len(feeds)) as threads:
         running = [
-            threads.submit(_run, feed, Delivery(to, wording, stop), stop) for to, feed in feeds.items()
+            threads.submit(
+                _run, feed, Triage(to.critical_only, wording.times), Delivery(to, wording, stop), stop
+            )
+            for to, feed in feeds.items()
         ]
         try:
             wait(running, return_when=FIRST_EXCEPTION)
@@ -68,24 +80,25 @@ def carry_all(feeds: Mapping[Receiver, Feed], wording: Wording, stop: threading.
         courier.result()
 
 
-def _run(feed: Feed, delivery: Delivery, stop: threading.Event) -> None:
+def _run(feed: Feed, triage: Triage, delivery: Delivery, stop: threading.Event) -> None:
     with closing(feed), closing(delivery):
         while not feed.start():
             if stop.wait(POLL_SECONDS):
                 return
-        _carry(feed, delivery, stop)
+        _carry(feed, triage, delivery, stop)
 
 
-def _carry(feed: Feed, delivery: Delivery, stop: threading.Event) -> None:
+def _carry(feed: Feed, triage: Triage, delivery: Delivery, stop: threading.Event) -> None:
     gather, gathered = _GATHER_SECONDS, list[Notice]()
     due = sent = committed = time.monotonic()
     while not stop.is_set():
         if not gathered:
             due = max(time.monotonic() + _GATHER_SECONDS, sent + gather)
-        if len(delivery) < _MOST_HELD:
-            gathered += filter(is_news, feed.poll())
-        else:
+        if len(delivery) >= _MOST_HELD:
             stop.wait(POLL_SECONDS)
+        elif notices := feed.poll():
+            triage.hear(feed.verdicts())
+            gathered += triage.news(notices)
         now = time.monotonic()
         if len(gathered) >= MOST_NOTICES or (gathered and now >= due):
             delivery.add(gathered)

@@ -15,6 +15,7 @@ import msgspec
 
 from ..config import Settings
 from ..kafka.messages.alarms import Alarm, output_times
+from ..kafka.messages.control import Answer
 from ..reading.times import TimeReader
 from ..records import Timestamp
 from ..report.trace import is_date
@@ -24,6 +25,7 @@ from ..wording import counted, printable
 TOLD_IN_FULL = 20
 _EVENTS = {
     "opened": ("alarm", "{} opened"),
+    "updated": ("alarm", "{} worse"),
     "new_normal": ("lasting change", "{} taken as the new normal"),
     "silent": ("asset", "{} silent"),
 }
@@ -40,11 +42,20 @@ class Silent(msgspec.Struct):
     summary: str
 
 
+class Precedent(msgspec.Struct):
+    """What was said of the same cone on another asset."""
+
+    asset: str
+    verdict: Answer | None
+    by: str
+    note: str
+
+
+class Recognised(Alarm, kw_only=True):
+    precedent: Precedent
+
+
 Notice = Alarm | Silent
-
-
-def is_news(notice: Notice) -> bool:
-    return notice.event in _EVENTS
 
 
 @dataclass(eq=False)
@@ -78,11 +89,11 @@ class Wording:
 
     def message(self, notices: Sequence[Notice]) -> Message:
         """Worst first."""
-        ordered = sorted(notices, key=lambda notice: -notice.peak_score if isinstance(notice, Alarm) else 0)
+        ordered = sorted(_latest(notices), key=_gravity, reverse=True)
         lines = [f"{_inert(self._in_full(each))}\n{self._link(each)}" for each in ordered[:TOLD_IN_FULL]]
         if rest := ordered[TOLD_IN_FULL:]:
             lines += [f"And {len(rest):,} more:", *(_inert(in_brief(each)) for each in rest)]
-        title = _title(self.topic, notices)
+        title = _title(self.topic, ordered)
         return Message(self.topic, title, "\n".join(lines), notices, self._link(ordered[0]))
 
     def refusal(self, named: Sequence[Notice]) -> Message:
@@ -98,9 +109,17 @@ class Wording:
     def _in_full(self, notice: Notice) -> str:
         if isinstance(notice, Silent):
             return f"{notice.asset}: {notice.summary} (id {notice.id})"
-        lasting = "; this has lasted, and is now the new normal" if notice.event == "new_normal" else ""
+        turn = {
+            "new_normal": "; this has lasted, and is now the new normal",
+            "updated": "; this has grown worse",
+        }
         facts = f"{self._when(notice.timestamp)}score {notice.peak_score:.1f}, episode {notice.id}"
-        return f"{notice.asset}: {notice.summary}{lasting} ({facts})"
+        critical = "critical, " * _is_critical(notice)
+        line = f"{notice.asset}: {notice.summary}{turn.get(notice.event, '')} ({critical}{facts})"
+        if isinstance(notice, Recognised):
+            said = notice.precedent
+            line += f'. Of the like on {said.asset}, {said.by or "someone"} noted: "{said.note}"'
+        return line
 
     def _when(self, timestamp: Timestamp) -> str:
         """As the page shows it: in UTC, or as it is written if it has no zone."""
@@ -121,6 +140,26 @@ def in_brief(notice: Notice) -> str:
     return f"{notice.asset} {notice.event} {notice.id}"
 
 
+def _is_critical(notice: Notice) -> bool:
+    return isinstance(notice, Alarm) and notice.severity == "critical"
+
+
+def _gravity(notice: Notice) -> tuple[bool, float]:
+    return _is_critical(notice), notice.peak_score if isinstance(notice, Alarm) else 0
+
+
+def _latest(notices: Sequence[Notice]) -> list[Notice]:
+    """An episode's opening and its updates make one line, which says how it stands."""
+    opened = {notice.id for notice in notices if notice.event == "opened"}
+    lines: dict[tuple[str, bool], Notice] = {}
+    for notice in notices:
+        if isinstance(notice, Alarm) and notice.event == "updated" and notice.id in opened:
+            notice = msgspec.structs.replace(notice, event="opened")
+        key = notice.id, notice.event == "new_normal"
+        lines[key] = max(notice, lines.get(key, notice), key=_gravity)
+    return list(lines.values())
+
+
 def _title(topic: str, notices: Sequence[Notice]) -> str:
     if len(notices) == 1:
         return _inert(f"{topic}: {_heading(notices[0])}")
@@ -128,16 +167,18 @@ def _title(topic: str, notices: Sequence[Notice]) -> str:
     parts = (
         text.format(counted(counts[event], noun)) for event, (noun, text) in _EVENTS.items() if counts[event]
     )
-    return _inert(f"{topic}: {', '.join(parts)}")
+    critical = sum(map(_is_critical, notices))
+    return _inert(f"{topic}: {', '.join(parts)}{f' ({critical:,} critical)' * bool(critical)}")
 
 
 def _heading(notice: Notice) -> str:
     words = {
-        "opened": "alarm on {}",
-        "new_normal": "{} has changed and not come back",
-        "silent": "{} is silent",
+        "opened": "{1}alarm on {0}",
+        "updated": "{1}alarm on {0} has grown worse",
+        "new_normal": "{0} has changed and not come back",
+        "silent": "{0} is silent",
     }
-    return words[notice.event].format(notice.asset)
+    return words[notice.event].format(notice.asset, "critical " * _is_critical(notice))
 
 
 def _inert(text: str) -> str:

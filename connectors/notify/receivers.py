@@ -61,6 +61,7 @@ class Receiver:
         self.name = f"receiver {number} ({kind})"
         self.key = hashlib.blake2b(address.encode(), digest_size=6).hexdigest()
         """Names its place in the topics, whatever its place in the list."""
+        self.critical_only = False
 
     def send(self, message: Message) -> None:
         raise NotImplementedError
@@ -164,15 +165,16 @@ class _Service(Receiver):
             self._arrived |= {self._piece, (self._piece, repr(key))}
 
 
-def receivers(addresses: Sequence[str]) -> list[Receiver]:
+def receivers(addresses: Sequence[str], critical_only: Sequence[str] = ()) -> list[Receiver]:
     # Both libraries log addresses.
     for name in "apprise", "urllib3":
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     made: list[Receiver] = []
-    for number, address in enumerate(dict.fromkeys(addresses), 1):
+    for number, address in enumerate(dict.fromkeys([*addresses, *critical_only]), 1):
         kind = _Webhook if address.lower().startswith(("http://", "https://")) else _Service
         try:
             made.append(kind(number, address))
+            made[-1].critical_only = address not in addresses
         except ValueError:
             raise UserError(
                 f"receiver {number} under notify is neither a webhook's http(s) address nor one that Apprise "

@@ -6,6 +6,7 @@ import threading
 import time
 
 from ..kafka.messages.alarms import Alarm
+from ..kafka.messages.control import Verdict
 from ..notify.courier import PAST_SECONDS, POLL_SECONDS
 from ..notify.delivery import MOST_NOTICES
 from ..notify.notices import Silent
@@ -20,7 +21,7 @@ class StoreFeed:
         store.rows("INSERT OR IGNORE INTO receivers VALUES (?, ?, ?)", key, old, now)
         [(self._alarm, checked)] = store.rows("SELECT alarm, checked FROM receivers WHERE key = ?", key)
         self._silence = Silence(silent_seconds, checked) if silent_seconds else None
-        self._batch = 0
+        self._batch = self._verdict = 0
 
     def start(self) -> bool:
         return True
@@ -37,6 +38,11 @@ class StoreFeed:
             self._silence.hear({asset.encode(): written for _, asset, written in heard})
             notices += self._silence.check(now)
         return notices
+
+    def verdicts(self) -> list[Verdict]:
+        found = self._store.verdicts(self._verdict)
+        self._verdict = found[-1][0] if found else self._verdict
+        return [verdict for _, _, verdict, _ in found]
 
     def commit(self) -> bool:
         checked = self._silence.checked if self._silence else time.time()

@@ -52,11 +52,19 @@ def answer(fleet: Fleet, verdicts: list[tuple[int, Verdict]]) -> list[Event]:
     answer_everywhere(fleet, fleet_wide(_log_of(verdicts)[0]).get(number, ()), verdict.alarm.key)
     if verdict.alarm.asset not in profile.keys_by_asset(fleet):
         return []
-    return fleet.answer(verdict.alarm.to_event(), verdict.verdict, verdict.everywhere)
+    return fleet.answer(
+        verdict.alarm.to_event(), verdict.verdict, verdict.everywhere, by=verdict.by, note=verdict.note
+    )
 
 
 def give_verdict(
-    path: Path, episode: str, asset: str | None, verdict: Answer | None, everywhere: bool
+    path: Path,
+    episode: str,
+    asset: str | None,
+    verdict: Answer | None,
+    everywhere: bool,
+    by: str = "",
+    note: str = "",
 ) -> str:
     """On the episode with this id, or on the asset's with this number. Returns its asset."""
     with closing(Store(path)) as store:
@@ -67,7 +75,7 @@ def give_verdict(
         if (alarm := next(found, None)) is None:
             whose = f" of {asset!r}" if asset else "; give its id, or its number and --asset"
             raise UserError(printable(f"{path} has no episode {episode!r}{whose}"))
-        store.add_verdict(Verdict(verdict, everywhere and verdict is not None, alarm))
+        store.add_verdict(Verdict(verdict, everywhere and verdict is not None, alarm, by, note))
     return alarm.asset
 
 

@@ -12,18 +12,18 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from stream_damex import Event, Result
+from stream_damex import Event, Result, profile
 
 from ..config import Settings
 from ..errors import UserError
 from ..files.memory import Memory
 from ..files.saved import SavedRun
-from ..kafka.messages.alarms import Alarm, alarm_of
+from ..kafka.messages.alarms import Alarm, alarm_of, in_order
 from ..kafka.partition.announced import episode_id
 from ..logs import log
 from ..records import Records
 from ..report.contents import rows_by_asset
-from ..wording import counted, printable
+from ..wording import counted, matching_no_sensor, not_in_baseline, printable
 from . import models, repeats
 from .arrivals import Arrivals, Log
 from .batch import Batch
@@ -50,6 +50,7 @@ class Scorer:
         self._problems = store.problems()
         self._told: dict[str, str] = {}
         self._said: dict[str, set[str]] = {}
+        self._doubts: set[tuple[str, str]] = set()
         self.alarm_rate = self._fleet.alarm_rate
         self.waiting = 0
         """Logs that are ready, and have yet to be scored."""
@@ -158,6 +159,7 @@ class Scorer:
             self._fleet = models.resume(store, self._settings)
             raise UserError(printable(f"cannot score {each.name}: {error}")) from None
         self._sensors.update(records.sensors)
+        self._check_sensors(each, records)
         with store.transaction():
             for asset, own in rows_by_asset(records.assets):
                 records.positions[own] = store.next_position(asset) + np.arange(len(own))
@@ -171,9 +173,21 @@ class Scorer:
         episodes = sum(event.kind == "opened" for event in result.events)
         return Counter(scored=len(records), repeated=len(new) - len(records), episodes=episodes)
 
+    def _check_sensors(self, each: Log, records: Records) -> None:
+        """Each doubt is logged once for a subfolder."""
+        doubts, known = [], profile.starting_sensors(self._fleet)
+        if unmatched := profile.unmatched_rules(self._fleet, records.sensors):
+            doubts.append(matching_no_sensor(unmatched))
+        if known and (unknown := sorted(set(records.sensors) - known)):
+            doubts.append(not_in_baseline(unknown))
+        for doubt in doubts:
+            if (each.subfolder, doubt) not in self._doubts:
+                self._doubts.add((each.subfolder, doubt))
+                log.warning("%s: %s", each.name, doubt)
+
     def _alarms(self, records: Records, result: Result) -> list[Alarm]:
         keys, alarms = records.groups or records.assets, []
-        for event in result.events:
+        for event in in_order(result):
             alarms.append(alarm := self._alarm(event, keys[event.row]))
             alarm.timestamp, alarm.offset = records.timestamps[event.row], int(records.positions[event.row])
         return alarms

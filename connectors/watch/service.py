@@ -43,7 +43,7 @@ def watch_folder(
             scorer.run,
             partial(serve_source, source, listener, settings, stop),
         ]
-        if settings.notify:
+        if settings.notify or settings.notify_critical:
             tasks.append(_notifier(couriers, name, settings, listener.getsockname()[1], stop))
         log.info("watching %s, with the state in %s", folder, path)
         announce(address_of(listener))

@@ -47,7 +47,7 @@ CREATE TABLE batches (
     data BLOB NOT NULL
 );
 CREATE INDEX batches_by_asset ON batches (asset, position);
--- The messages are the JSON that Kafka's topics would hold.
+-- The messages are the JSON that Kafka's topics would hold. `alarms` has the updates too.
 CREATE TABLE alarms (id INTEGER PRIMARY KEY, written REAL NOT NULL, message BLOB NOT NULL);
 CREATE TABLE verdicts (
     id INTEGER PRIMARY KEY, written REAL NOT NULL, message BLOB NOT NULL, applied INTEGER NOT NULL DEFAULT 0

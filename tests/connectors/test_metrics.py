@@ -27,7 +27,7 @@ def labels_at_zero(name):
 
 
 def test_of_every_event():
-    assert labels_at_zero("alarms_total") == set(get_args(Alarm.__annotations__["event"]))
+    assert labels_at_zero("alarms_total") == set(get_args(Alarm.__annotations__["event"])) - {"updated"}
 
 
 def test_of_every_reason_for_a_dead_letter():

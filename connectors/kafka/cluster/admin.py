@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from confluent_kafka import KafkaError, KafkaException, TopicCollection
 from confluent_kafka.admin import (  # type: ignore[attr-defined]
+    AclOperation,
     AdminClient,
     ConfigResource,
     NewPartitions,
@@ -51,6 +52,14 @@ class Admin:
                 raise
             return MESSAGE_BYTES
 
+    def may_write(self, topic: str) -> bool:
+        """True too if the brokers do not tell."""
+        asked = self.client.describe_topics(
+            TopicCollection([topic]), include_authorized_operations=True, request_timeout=TIMEOUT
+        )
+        allowed = asked[topic].result().authorized_operations
+        return allowed is None or AclOperation.WRITE in allowed
+
     def members(self, group: str) -> list[str]:
         described = self.client.describe_consumer_groups([group], request_timeout=TIMEOUT)[group]
         return [] if described.exception() else [member.member_id for member in described.result().members]
@@ -90,6 +99,9 @@ class _MockAdmin(Admin):
 
     def config(self, topic: str) -> dict[str, str]:
         return {}
+
+    def may_write(self, topic: str) -> bool:
+        return True
 
     def members(self, group: str) -> list[str]:
         return []

@@ -46,6 +46,8 @@ class Cluster:
                 "or this user lacks Read and DescribeConfigs on it; create it, grant them, or correct "
                 "--input-topic"
             )
+        self.written = self.topics.written
+        """The topics that a worker writes. `open_updates` adds one."""
         self.last_read = 0.0
         """When `read` last got anywhere."""
         self.renew()
@@ -79,7 +81,9 @@ class Cluster:
     def raise_if_permanent(self, error: KafkaError, doing: str, right: str | None = None) -> None:
         """`right` is what the call needed of its topic, if it touched just one."""
         if not (right and error == KafkaError.TOPIC_AUTHORIZATION_FAILED):
-            right = missing_right(error, self._admin.client, self.topics, self.settings.group)
+            right = missing_right(
+                error, self._admin.client, self.topics.input, self.written, self.settings.group
+            )
         raise_if_permanent(error, doing, right)
 
     def raise_if_unreadable(self, topic: str, fetched: Fetched) -> None:
@@ -93,8 +97,24 @@ class Cluster:
             probe.poll(0)
 
     def create_topics(self) -> None:
+        self._create(self.topics.written)
+
+    def open_updates(self) -> None:
+        """Use the topic of updates if it can be had. Rights that date from before it must go on working."""
+        topic = self.topics.updates
+        try:
+            self._create([topic])
+            self.describe(topic)
+            if not self._admin.may_write(topic):
+                raise UserError(f"grant Write on the topic {topic!r}")
+        except UserError as error:
+            log.warning("updates of episodes are not written: %s; then restart the worker", error)
+        else:
+            self.written = [*self.topics.written, topic]
+
+    def _create(self, names: list[str]) -> None:
         topics = self.topics
-        missing = [name for name in topics.written if name not in self.existing]
+        missing = [name for name in names if name not in self.existing]
         if missing:
             wanted = wanted_topics(topics, self.describe(topics.input), self.config(topics.input))
             self._admin.create_topics({name: wanted[name] for name in missing})
@@ -104,12 +124,12 @@ class Cluster:
     def thin_topics(self) -> list[str]:
         """Those of ours that have fewer replicas than the input."""
         replicas = self.describe(self.topics.input).replicas
-        return [name for name in self.topics.written if self.describe(name).replicas < replicas]
+        return [name for name in self.written if self.describe(name).replicas < replicas]
 
     def layout(self) -> Layout:
         """Raises UserError if the topics cannot carry the guarantee. The state grows with the input."""
         topics = self.topics
-        found = {name: self.describe(name) for name in (topics.input, *topics.written)}
+        found = {name: self.describe(name) for name in (topics.input, *self.written)}
         configs = {name: self.config(name) for name in (topics.input, topics.state, topics.dead_letters)}
         layout = checked_layout(topics, found[topics.input], configs)
         if found[topics.state].partitions < layout.partitions:

@@ -4,17 +4,18 @@ from confluent_kafka import KafkaError, TopicCollection
 from confluent_kafka.admin import AclOperation, AdminClient  # type: ignore[attr-defined]
 
 from .clients import TIMEOUT
-from .topics import Topics
 
 
-def missing_right(error: KafkaError, admin: AdminClient, topics: Topics, group: str) -> str | None:
+def missing_right(
+    error: KafkaError, admin: AdminClient, source: str, written: list[str], group: str
+) -> str | None:
     if error == KafkaError.GROUP_AUTHORIZATION_FAILED:
         return f"Read on the group {group!r}"
     if error == KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED:
         return f"Write on the transactional ids that start with {group + '-'!r}"
     if error != KafkaError.TOPIC_AUTHORIZATION_FAILED:
         return None
-    needed = {topics.input: AclOperation.READ} | dict.fromkeys(topics.written, AclOperation.WRITE)
+    needed = {source: AclOperation.READ} | dict.fromkeys(written, AclOperation.WRITE)
     asked = admin.describe_topics(
         TopicCollection(list(needed)), include_authorized_operations=True, request_timeout=TIMEOUT
     )

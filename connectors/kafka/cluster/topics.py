@@ -38,6 +38,7 @@ class Topics:
 
     @property
     def written(self) -> list[str]:
+        """Those that a worker cannot do without."""
         return [self.scores, self.alarms, self.dead_letters, self.state, self.resets]
 
 
@@ -82,6 +83,7 @@ def wanted_topics(topics: Topics, source: Described, config: dict[str, str]) -> 
     return {
         topics.scores: Wanted(count, replicas, wishes=safe),
         topics.alarms: Wanted(count, replicas, wishes=safe),
+        topics.updates: Wanted(count, replicas, wishes=safe),
         topics.dead_letters: Wanted(count, replicas, kept, safe),
         topics.state: Wanted(count, replicas, {"cleanup.policy": "compact"}, roomy | _STATE_SEGMENTS),
         topics.resets: Wanted(1, replicas, {"retention.ms": "-1"}, roomy),

@@ -5,7 +5,7 @@ from contextlib import closing
 from itertools import chain, islice
 
 from stream_damex import Fleet, StateError
-from stream_damex.profile import shared_verdicts, starting_sensors
+from stream_damex.profile import sensors_of, shared_verdicts, starting_points
 
 from ...config import Settings
 from ...errors import UserError
@@ -13,6 +13,7 @@ from ...files.saved import SavedRun
 from ...logs import log
 from ...payloads import RegistryUnavailable
 from ...reading.sequencing import Sequencer
+from ...wording import listing
 from ..cluster import Cluster
 from ..messages.alarms import alarm_of
 from ..messages.control import ControlReader, Verdict, submit
@@ -68,10 +69,12 @@ def import_models(
     The `parts` are of one fleet. `progress` is called with the count of models that have been written.
     """
     first = next(parts := iter(parts))
+    template = settings.fleet()
+    _compare_rules(first.fleet, template)
     # A fleet's models all have the same parameters.
     for key in islice(first.fleet, 1):
         try:
-            settings.fleet().load(str(key), first.fleet.dump(key))
+            template.load(str(key), first.fleet.dump(key))
         except StateError as error:
             raise UserError(f"cannot import: {error}; give the --config that the workers have") from None
     no_inputs = Sequencer(settings.input).dump("")
@@ -84,9 +87,21 @@ def import_models(
         return carried_out(cluster, deliver(cluster, snapshots, progress))
 
 
+def _compare_rules(saved: Fleet, workers: Fleet) -> None:
+    """Red lines and context are the workers' settings, and do not travel with a model."""
+    theirs, ours = (starting_points(fleet)[None] for fleet in (saved, workers))
+    for name in ("red_lines", "context"):
+        if lost := [
+            str(each) for each in getattr(theirs, name) or () if each not in (getattr(ours, name) or ())
+        ]:
+            log.warning(
+                "the file has %s for %s, which are not imported; set them under [model] for the workers",
+                *(name, listing(lost, 10)),
+            )
+
+
 def _snapshot(saved: SavedRun, key: Hashable, no_inputs: bytes) -> Snapshot:
-    detectors = saved.fleet.detectors(key).values()
-    sensors = {str(sensor) for detector in detectors for sensor in starting_sensors(Fleet(detector))}
+    sensors = set(map(str, sensors_of(saved.fleet, key)))
     return Snapshot(saved.fleet.dump(key), saved.inputs.get(str(key), no_inputs), list(sensors), [], [])
 
 

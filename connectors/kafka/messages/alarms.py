@@ -2,11 +2,12 @@
 
 import math
 import zlib
+from collections.abc import Iterable
 from typing import Literal, cast
 
 import msgspec
 
-from stream_damex import Blame, Event, Explanation
+from stream_damex import Blame, Event, Explanation, Result
 from stream_damex.results import Kind, Reason, Severity, Side
 
 from ...reading.input_config import InputConfig
@@ -82,6 +83,11 @@ def output_times(config: InputConfig) -> TimeReader:
     return TimeReader(
         config.time_format if config.time_format in UNITS else None, "".join(config.time_columns)
     )
+
+
+def in_order(result: Result, first: Iterable[Event] = ()) -> list[Event]:
+    """Its events and updates, by row. Within a row, an update comes before the episode's end."""
+    return sorted([*first, *result.updates, *result.events], key=lambda event: event.row)
 
 
 def alarm_of(event: Event, name: str, key: str, partition: int) -> Alarm:

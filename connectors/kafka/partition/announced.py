@@ -16,7 +16,7 @@ from stream_damex import Event, Fleet, Result
 
 from ...records import Records
 from ..messages import state
-from ..messages.alarms import Alarm, Cause, alarm_of
+from ..messages.alarms import Alarm, Cause, alarm_of, in_order
 from .admission import keys_of
 from .outbox import Outbox
 
@@ -55,7 +55,7 @@ class Announced:
 
     def scored(self, records: Records, result: Result) -> None:
         keys = keys_of(records)
-        for event in [*self._flagged_again(records, result), *result.events]:
+        for event in in_order(result, self._flagged_again(records, result)):
             key, offset = keys[event.row], int(records.positions[event.row])
             if alarm := self._alarm(key, event, offset):
                 alarm.timestamp, alarm.offset = records.timestamps[event.row], offset
@@ -99,7 +99,8 @@ class Announced:
 
     def _alarm(self, key: str, event: Event, offset: int | None) -> Alarm | None:
         asset, partition = str(event.asset), self.outbox.partition
-        self._untold.pop((key, asset), None)
+        if event.kind != "updated":
+            self._untold.pop((key, asset), None)
         if event.kind == "opened":
             name = episode_id(*self._life, partition, offset, key, asset, event.episode)
             return alarm_of(event, name, key, partition)
@@ -108,8 +109,9 @@ class Announced:
 
     def _tell(self, alarm: Alarm) -> None:
         self.outbox.add_alarm(alarm)
-        if alarm.event == "opened":
-            self.keep(alarm)
+        if alarm.event in ("opened", "updated"):
+            # Should it close without its model, then it closes as it was last told.
+            self.keep(msgspec.structs.replace(alarm, event="opened"))
         elif alarm.event == "closed":
             del self._open[alarm.key][alarm.asset]
             if not self._open[alarm.key]:

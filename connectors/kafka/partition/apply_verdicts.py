@@ -58,6 +58,7 @@ def answer_asset(models: Models, key: str, verdict: Verdict, position: int) -> N
     alarm, announced = verdict.alarm, models.announced.of(key).get(verdict.alarm.asset)
     # A restored model may know an open episode by another number than the one that announced it.
     event = alarm.to_event(announced.episode if announced and announced.id == alarm.id else None)
-    models.announced.closed(key, models.fleet.answer(event, verdict.verdict, verdict.everywhere), "verdict")
+    ended = models.fleet.answer(event, verdict.verdict, verdict.everywhere, by=verdict.by, note=verdict.note)
+    models.announced.closed(key, ended, "verdict")
     models.reconcile(key)
     models.save(key, position)

@@ -15,7 +15,7 @@ from ...logs import Warnings, log
 from ...reading.incidental import why_left_out
 from ...reading.sequencing import Sequencer
 from ...records import Records
-from ...wording import not_in_baseline
+from ...wording import matching_no_sensor, not_in_baseline
 from ..cluster.topics import Layout
 from ..messages import state
 from ..messages.alarms import Cause
@@ -26,6 +26,7 @@ from .outbox import Outbox
 from .schedule import Mark, Schedule
 
 _LOGGED_NAMES = 100
+_RECORDS_TO_SHOW_SENSORS = 100
 
 
 class Models:
@@ -36,6 +37,8 @@ class Models:
         self._retires = bool(settings.retire_after_hours)
         self._baseline_sensors = profile.starting_sensors(fleet)
         self._warnings = Warnings()
+        self._unchecked_rules = bool(profile.unmatched_rules(fleet, ()))
+        self._admitted = 0
         self._left_out: set[str] = set()
         self._origins = {""}
         """The starting points that the state topic has."""
@@ -122,6 +125,10 @@ class Models:
             self._outbox.state.append(state.head_message(key, head))
             if self._baseline_sensors and (unknown := self.entries[key].sensors - self._baseline_sensors):
                 self._warnings.warn("baseline", f"sensors of {key!r} are {not_in_baseline(sorted(unknown))}")
+        if self._unchecked_rules and (sensors := self._first_sensors(len(records))):
+            self._unchecked_rules = False
+            if unmatched := profile.unmatched_rules(self.fleet, sensors):
+                log.warning("partition %d: %s", self._outbox.partition, matching_no_sensor(unmatched))
         self.schedule.changed(keys, mark)
         if self._retires:
             for key in keys:
@@ -208,6 +215,13 @@ class Models:
                     self._left_out.add(name)
                     log.info("%r is left out as %s; name it in input.sensors to keep it", name, kinds[name])
         return replace(records, sensors=list(compress(records.sensors, kept)), values=values[:, kept])
+
+    def _first_sensors(self, records: int) -> set[str]:
+        """Those of all keys, once enough records have come that a slow sensor has shown too."""
+        self._admitted += records
+        if self._admitted < _RECORDS_TO_SHOW_SENSORS:
+            return set()
+        return set().union(*(entry.sensors for entry in self.entries.values()))
 
     def _replace_head(self, key: str, head: Head) -> None:
         self.digest += head.digest(key) - self.entries[key].head.digest(key)

@@ -3,7 +3,7 @@
 import copy
 from collections import Counter
 from dataclasses import dataclass, field
-from itertools import repeat
+from itertools import compress, repeat
 
 import msgspec
 import numpy as np
@@ -15,7 +15,7 @@ from ..cluster.topics import MESSAGE_BYTES
 from ..messages import state
 from ..messages.alarms import Alarm
 from ..messages.dead_letters import DeadLetter
-from ..messages.scores import Score
+from ..messages.scores import DetailedScore, Score
 from ..messages.state import StateMessage
 
 _encoder = msgspec.json.Encoder()
@@ -31,6 +31,7 @@ class Outbox:
     score_keys: list[str] = field(default_factory=list)
     scores: list[bytes] = field(default_factory=list)
     alarms: list[tuple[str, bytes]] = field(default_factory=list)
+    updates: list[tuple[str, bytes]] = field(default_factory=list)
     dead_letters: list[DeadLetter] = field(default_factory=list)
     state: list[StateMessage] = field(default_factory=list)
     parcels: list[tuple[int, StateMessage]] = field(default_factory=list)
@@ -49,14 +50,29 @@ class Outbox:
         results = (result.score.tolist(), result.alarm.tolist(), result.ready.tolist())
         source = (repeat(self.partition), records.positions.tolist(), result.attention.tolist())
         scores = list(map(Score, records.assets, records.timestamps, *results, *source))
+        if result.expected is not None and result.s_n is not None:
+            present = ~np.isnan(records.values)
+            rows = zip(scores, result.expected.tolist(), present.tolist(), result.s_n.tolist(), strict=True)
+            scores = [
+                DetailedScore(
+                    *msgspec.structs.astuple(score),
+                    expected=dict(sorted(compress(zip(records.sensors, expected, strict=True), has))),
+                    s_n=s_n,
+                )
+                for score, expected, has, s_n in rows
+            ]
         # One call encodes the batch. JSON escapes any newline inside a string.
         self.scores += _encoder.encode_lines(scores).split(b"\n")[:-1]
         self.score_keys += records.assets
         self.flagged += int(np.count_nonzero(result.alarm))
 
     def add_alarm(self, alarm: Alarm) -> None:
-        self.alarms.append((alarm.asset, _encoder.encode(alarm)))
-        self.events[alarm.event] += 1
+        message = alarm.asset, _encoder.encode(alarm)
+        if alarm.event == "updated":
+            self.updates.append(message)
+        else:
+            self.alarms.append(message)
+            self.events[alarm.event] += 1
 
     def take(self) -> "Outbox":
         """Its contents. It is left empty."""
@@ -71,7 +87,7 @@ class Outbox:
         letters = sum(
             min(len(each.value or b""), MESSAGE_BYTES) + len(each.note) for each in self.dead_letters
         )
-        return scores + letters + sum(len(value) for _, value in self.alarms)
+        return scores + letters + sum(len(value) for _, value in (*self.alarms, *self.updates))
 
     @property
     def state_bytes(self) -> int:

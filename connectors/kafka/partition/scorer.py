@@ -43,6 +43,7 @@ class Scorer:
     ) -> None:
         self._start = start
         self._decoder = Decoder(settings.input)
+        self._details = settings.details
         self._idle_ms = int((settings.retire_after_hours or 0) * 3_600_000)
         self._clock = start.floor_clock
         self._alarm_rates = list(start.alarm_rates)
@@ -149,7 +150,7 @@ class Scorer:
             records, past_limits = models.admit(records, mark, most - len(self))
             refused = past_limits | refused
             if len(ready := models.sequencer.push(records)):
-                result = ready.process(models.fleet)
+                result = ready.process(models.fleet, self._details)
                 outbox.add_scores(ready, result)
                 models.announced.scored(ready, result)
         for message in run if refused else ():

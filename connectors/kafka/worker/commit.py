@@ -74,7 +74,7 @@ class Committer(ABC):
         self._member = member
         self._seconds = seconds
         self._sender: Sender | None = None
-        self._size_limits = cluster.size_limits(cluster.topics.written)
+        self._size_limits = cluster.size_limits(cluster.written)
         self._used = 0.0
         self._thread = ThreadPoolExecutor(1, "stream-damex-commit")
         self._under_way: tuple[Future[None], Sequence[Outbox]] | None = None
@@ -176,6 +176,8 @@ class Committer(ABC):
                     sender.send(topic, value, key)
             for key, value in outbox.alarms:
                 sender.send(topics.alarms, value, key)
+            for key, value in outbox.updates if topics.updates in self._cluster.written else ():
+                sender.send(topics.updates, value, key)
             for whole in outbox.dead_letters:
                 letter = whole.within(self._size_limits[topics.dead_letters])
                 sender.send(

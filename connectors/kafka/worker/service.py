@@ -51,6 +51,7 @@ def serve(settings: Settings, stop: threading.Event, metrics: Metrics | None = N
         cluster = stack.enter_context(closing(Cluster(settings)))
         with cluster.errors("start"):
             cluster.create_topics()
+            cluster.open_updates()
             worker = _Worker(cluster, template, metrics, stack)
             for name in cluster.thin_topics():
                 log.warning(
