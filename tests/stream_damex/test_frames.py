@@ -35,9 +35,17 @@ def saved():
 @pytest.mark.parametrize("zone", [None, "Europe/Oslo"])
 def test_an_index_or_a_named_column_gives_the_times(saved, zone):
     frame = runaway(zone)
-    wanted = StreamDAMEX.from_bytes(saved).process_many(frame.to_numpy(), sensors=list(frame), times=frame.index)
+    wanted = StreamDAMEX.from_bytes(saved).process_many(
+        frame.to_numpy(), sensors=list(frame), times=frame.index
+    )
     flat = frame.reset_index()
-    for X, times in [(frame, None), (frame, "t"), (flat, "t"), (pl.from_pandas(flat), "t"), (pa.table(flat), "t")]:
+    for X, times in [
+        (frame, None),
+        (frame, "t"),
+        (flat, "t"),
+        (pl.from_pandas(flat), "t"),
+        (pa.table(flat), "t"),
+    ]:
         result = StreamDAMEX.from_bytes(saved).process_many(X, times=times)
         assert result.score.tolist() == wanted.score.tolist()
         assert result.events[0].time == frame.index[result.events[0].row]
@@ -108,7 +116,9 @@ def test_a_sensor_may_join_a_running_stream_without_a_warning():
 
 def test_a_rule_that_matches_no_sensor_gives_a_warning():
     with pytest.warns(UserWarning, match="matching no sensor: 'CHT.', 'OAT'$"):
-        StreamDAMEX(red_lines={"CHT?": (None, 460), "oil": (25, None)}, context=["OAT"]).process_many(flight(5))
+        StreamDAMEX(red_lines={"CHT?": (None, 460), "oil": (25, None)}, context=["OAT"]).process_many(
+            flight(5)
+        )
     with pytest.warns(UserWarning, match="matching no sensor: 'OAT'$") as caught:
         fit_baseline(flight(300), context=["OAT"])
     assert [each.filename for each in caught] == [__file__]

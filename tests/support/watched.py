@@ -67,3 +67,10 @@ def stored(folder: Path, column: str = "score") -> dict[str, list]:
             owner = batch if hasattr(batch, column) else batch.records
             found.setdefault(batch.asset, []).extend(getattr(owner, column).tolist())
     return found
+
+
+def runaway(day: int) -> pd.DataFrame:
+    """The third cylinder climbs by 200 from the usual place of a spike, past any red line."""
+    table = flight(day)
+    table.loc[SPIKE_AT:, "cht3"] += np.linspace(10, 200, RECORDS - SPIKE_AT).round(2)
+    return table

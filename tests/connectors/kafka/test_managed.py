@@ -17,6 +17,7 @@ from confluent_kafka.admin import (
 from stream_damex.connectors.errors import UserError
 from stream_damex.connectors.kafka.cluster import msk, topics
 from stream_damex.connectors.kafka.cluster.clients import Clients
+from stream_damex.connectors.logs import log
 from support.site import wait_for
 from support.sts import pod_with_a_role
 from support.telemetry import Telemetry
@@ -24,8 +25,17 @@ from support.telemetry import Telemetry
 TELEMETRY = Telemetry.simulate(400)
 
 
-def grant(site, without=(), user=None):
-    """The rights that docs/running.md lists, by default to a user named as the group."""
+def signed_in(user):
+    return {
+        "security.protocol": "SASL_PLAINTEXT",
+        "sasl.mechanism": "OAUTHBEARER",
+        "enable.sasl.oauthbearer.unsecure.jwt": True,
+        "sasl.oauthbearer.config": f"principal={user}",
+    }
+
+
+def grant(site, without=(), user=None, on_updates=()):
+    """The rights that a worker needs, by default to a user named as the group."""
     group = site.names["group"]
     rights = [("TOPIC", site.topics.input, right) for right in ("READ", "DESCRIBE_CONFIGS")]
     rights += [
@@ -33,6 +43,7 @@ def grant(site, without=(), user=None):
         for topic in site.topics.written
         for right in ("READ", "WRITE", "DESCRIBE_CONFIGS", "CREATE")
     ]
+    rights += [("TOPIC", site.topics.updates, right) for right in on_updates]
     rights += [("GROUP", group, "READ"), ("TRANSACTIONAL_ID", f"{group}-", "WRITE")]
     bindings = [
         AclBinding(
@@ -68,17 +79,24 @@ def test_a_missing_right_is_named_with_its_topic(broker, site, what, right, word
     group = site.names["group"]
     name = {"group": group, "transactions": f"{group}-"}.get(what) or getattr(site.topics, what)
     grant(site, without=(name, right))
-    kafka = {
-        "security.protocol": "SASL_PLAINTEXT",
-        "sasl.mechanism": "OAUTHBEARER",
-        "enable.sasl.oauthbearer.unsecure.jwt": True,
-        "sasl.oauthbearer.config": f"principal={group}",
-    }
+    kafka = signed_in(group)
     with pytest.raises(
         UserError, match=f"grant {words} '{name}'( or,|$)|lacks Read and DescribeConfigs"
     ) as error:
         site.run(TELEMETRY.messages(), bootstrap_servers=broker.guarded_address, kafka=kafka)
     assert f"'{name}'" in str(error.value)
+
+
+@pytest.mark.parametrize("on_updates", [(), ("READ", "CREATE")])
+def test_a_worker_with_no_right_to_write_updates_goes_on_without(broker, site, monkeypatch, on_updates):
+    grant(site, on_updates=on_updates)
+    monkeypatch.setattr(log, "warning", lambda form, *parts: said.append(form % parts))
+    said, model = [], {"red_lines": {"*": {"high": 1}}}
+    records = [("N1", json.dumps({"a": 2, "b": 2 * (row >= 20)})) for row in range(40)]
+    kafka = signed_in(site.names["group"])
+    site.run(records, bootstrap_servers=broker.guarded_address, kafka=kafka, model=model)
+    assert len(site.scores()) == 40 and [alarm["event"] for alarm in site.alarms()] == ["opened"]
+    assert any("updates of episodes are not written" in line and site.topics.updates in line for line in said)
 
 
 def key_id(token):

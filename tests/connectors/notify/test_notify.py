@@ -1,5 +1,6 @@
 """Notifications from real Kafka to receivers on loopback."""
 
+import json
 import logging
 import threading
 import time
@@ -35,19 +36,21 @@ def test_a_dead_receiver_holds_up_nobody_loses_nothing_and_is_never_named(site, 
         addresses = [*dead, f"http://{moved.place}", f"http://{hook.place}", f"json://{chat.place}"]
         with notifying(site, *addresses):
             site.run(faulty_fleet().messages(), model={"alarm_rate": RATE})
-            told = {each["id"]: each for each in site.alarms() if each["event"] == "opened"}
+            updates = [json.loads(message.value()) for message in site.stream(site.topics.updates)]
+            told = [each for each in site.alarms() if each["event"] == "opened"] + updates
+            names = [each["id"] for each in told]
             assert len(told) >= 2
             wait_for(lambda: len(hook.events) >= len(told) and moved.refused > 1, "the webhook")
-            wait_for(lambda: all(name in str(chat.taken) for name in told), "the chat")
+            wait_for(lambda: all(name in str(chat.taken) for name in names), "the chat")
             wait_for(lambda: caplog.text.count("did not take") >= 3, "the warnings")
-        assert {event["id"]: event for event in hook.events} == told
+        assert sorted(hook.events, key=str) == sorted(told, key=str)
 
         moved.status = 200
         with notifying(site, *reversed(addresses)):
             site.send([alarm("later", 1, "new_normal"), alarm("later", 1, "closed")], site.topics.alarms)
             wait_for(lambda: len(moved.events) > len(told) < len(hook.events), "what was held back")
         for receiver in hook, moved:
-            assert sorted(event["id"] for event in receiver.events) == sorted([*told, "id-later"])
+            assert sorted(event["id"] for event in receiver.events) == sorted([*names, "id-later"])
     assert "receiver 3 (webhook) did not take" in caplog.text
     assert "s3cret" not in caplog.text
 
