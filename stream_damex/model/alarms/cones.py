@@ -87,7 +87,7 @@ def count(asset: Asset, learning: bool) -> None:
         before = reduce(Mass.__add__, earlier) if earlier else None
         # Alarms that follow each other within a block are one that flickers.
         apart = before is None or now - before.last >= min(engine.limits.maxima.block, tuning.WARM_UP)
-        this = Mass(int(apart), now, now, float(abs(peaks[j])), now / (1 + engine.limits.maxima.surprises))
+        this = Mass(int(apart), now, now, float(abs(peaks[j])), now / max(engine.limits.maxima.surprises, 1))
         masses[member] = masses[member] + this if member in masses else this
         if before is None:
             new = True
