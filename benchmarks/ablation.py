@@ -26,7 +26,9 @@ PAPER = model_settings(Path(__file__).parents[1] / "configs" / "paper.toml")
 # Capitals are constants of stream_damex/tuning.py, and the rest are parameters.
 VARIANTS: dict[str, dict[str, Any]] = {
     "Defaults": {},
-    "No cones": {"NOVELTY_WEIGHT": 0.0},
+    "No cones in the score": {"NOVELTY_WEIGHT": 0.0},
+    "No cones of alarms": {"SURPRISE": 0.0, "ROUTINE_COUNT": 10**9},
+    "No lags": {"LAG_RECORDS": 1e18},
     **{f"`{name} = {str(value).lower()}`": {name: value} for name, value in PAPER.items()},
     "`configs/paper.toml`": PAPER,
 }

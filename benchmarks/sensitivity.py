@@ -14,6 +14,7 @@ from stream_damex.evaluation import COLUMNS, cells
 
 # Those of stream_damex/tuning.py that follow from what is promised.
 FIXED = ("LARGEST_READING", "PIVOT", "WARM_UP", "QUIET_RECORDS", "TAIL_RANK")
+FIXED += ("HIGHEST_SCORE", "LONGEST_SPIKE", "GAP", "RUN_GAP")
 TUNED = [name for name in vars(tuning) if name.isupper() and name not in FIXED]
 
 

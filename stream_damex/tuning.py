@@ -119,6 +119,8 @@ LARGEST_OFFSET = 2.0
 WATCH = 8192.0
 # An asset is forgiven an average residual that it has always had, up to this many standard deviations.
 LARGEST_BIAS = 3.0
+# A member of a cone may be routine once it has come this many times.
+ROUTINE_COUNT = 3
 # A history is quiet if it had so many records for each surprise, and so many of the newcomer's own intervals.
 QUIET_HISTORY = 4096.0
 QUIET_INTERVALS = 3.0

@@ -20,12 +20,17 @@ def run(fleet, asset, records=300, times=None, **faults):
 
 @pytest.mark.parametrize("engine", ENGINES)
 def test_a_red_line_is_flagged_and_critical_from_the_first_record(engine):
-    detector = StreamDAMEX(alarm_rate=1e-200, red_lines={"CHT*": (None, 460), "CHT2": (0, 480)}, engine=engine)
+    detector = StreamDAMEX(
+        alarm_rate=1e-200, red_lines={"CHT*": (None, 460), "CHT2": (0, 480)}, engine=engine
+    )
     assert detector.classify(detector.score_one({"CHT1": 461}))
     result = detector.process_many([[461, 470], [460, 470], [400, -1]], sensors=["CHT1", "CHT2"])
     assert result.alarm.tolist() == [True, False, True] and not result.ready.any()
     [event] = result.events
-    assert (event.severity, str(event.explanation)) == ("critical", "CHT1 high at 461, past its red line of 460")
+    assert (event.severity, str(event.explanation)) == (
+        "critical",
+        "CHT1 high at 461, past its red line of 460",
+    )
 
 
 def test_no_learning_and_no_verdict_quiets_a_red_line():
@@ -40,7 +45,9 @@ def test_no_learning_and_no_verdict_quiets_a_red_line():
 def test_a_red_line_holds_for_a_sensor_that_a_frozen_baseline_lacks():
     detector = START.clone({"frozen": True, "red_lines": {"volts": (24, None)}}, True)
     [event] = detector.process_many([[0, 0, 0, 0, 0, 21]], sensors=[*NAMES, "volts"]).events
-    assert [(blame.name, blame.side, blame.line) for blame in event.explanation.sensors] == [("volts", "low", 24)]
+    assert [(blame.name, blame.side, blame.line) for blame in event.explanation.sensors] == [
+        ("volts", "low", 24)
+    ]
 
 
 @pytest.mark.parametrize(
@@ -105,7 +112,10 @@ def test_a_verdict_covers_its_case_until_that_returns_and_its_note_is_quoted_on_
     run(fleet, "a", oil=8)
     fleet.answer(first, "repaired", by="Kim", note="burnt valve")
     fleet = Fleet.from_bytes(fleet.to_bytes())
-    assert [(case.episodes, case.verdict, case.by) for case in fleet.cases("a")] == [(1, None, ""), (2, "repaired", "Kim")]
+    assert [(case.episodes, case.verdict, case.by) for case in fleet.cases("a")] == [
+        (1, None, ""),
+        (2, "repaired", "Kim"),
+    ]
 
     run(fleet, "b", egt=20)
     run(fleet, "b", egt=-10)

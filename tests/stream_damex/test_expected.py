@@ -47,7 +47,7 @@ def test_sensors_that_report_in_turn_predict_each_other():
 
 def test_an_oscillation_within_the_usual_range_is_named():
     X = 10 * slow(0, 9000, 1, 50) + noise((9000, 4), 1)
-    X[8000:, 2] += 2.6 * np.sin(np.arange(1000) * 2 * np.pi / 60)
+    X[8000:, 2] += 4 * np.sin(np.arange(1000) * 2 * np.pi / 60)
     detector = StreamDAMEX()
     detector.process_many(X)
     [blame] = detector.cases()[0].worst.explanation.sensors

@@ -36,7 +36,9 @@ def test_what_begins_after_a_quiet_history_is_flagged_each_time():
 
 
 def test_what_begins_after_a_baseline_is_flagged_each_time():
-    assert min(shares_flagged(START.clone(include_attributes=True), range(100, 45_100, 1500), [10] * 30)) > 0.9
+    assert (
+        min(shares_flagged(START.clone(include_attributes=True), range(100, 45_100, 1500), [10] * 30)) > 0.9
+    )
 
 
 def test_what_grows_is_flagged_each_time_however_early_it_began():
@@ -106,7 +108,9 @@ def test_an_accepted_change_leaves_the_sensor_as_sharp_as_before():
 def test_on_hourly_data_a_lasting_change_turns_into_attention_within_days():
     X = healthy(500, seed=1)
     X[100:, EGT] += 15
-    result = START.clone(include_attributes=True).process_many(X, sensors=NAMES, times=3600.0 * np.arange(500))
+    result = START.clone(include_attributes=True).process_many(
+        X, sensors=NAMES, times=3600.0 * np.arange(500)
+    )
     assert 2 * 24 < result.attention.argmax() - 100 < 6 * 24
 
 

@@ -2,7 +2,10 @@
 
 import copy
 import gzip
+import os
 import pickle
+import subprocess
+import sys
 from itertools import pairwise
 from pathlib import Path
 
@@ -134,7 +137,7 @@ def assert_whole(process, asset):
     assert process([[0.0, 20.0, 0.0]]).alarm[0]
 
 
-each_format = pytest.mark.parametrize("version", [1, 2])
+each_format = pytest.mark.parametrize("version", [1, 2, 3])
 
 
 @each_format
@@ -196,8 +199,56 @@ def test_assets_that_start_from_a_baseline_do_not_each_save_it():
     assert len({each.process_many([0] * 1000, X[3000:]).score.tobytes() for each in copies}) == 1
 
 
-def test_an_asset_that_was_saved_without_its_baseline_of_format_1_opens():
-    fleet = Fleet.from_bytes(gzip.decompress((FIXTURES / "linear-1.damex.gz").read_bytes()))
-    saved = (FIXTURES / "asset-of-linear-2.damex").read_bytes()
-    fleet.load("a", saved)
-    assert fleet["a"].ready_ and fleet["a"]._model.records > fleet._start._model.records
+def linear():
+    return Fleet.from_bytes(gzip.decompress((FIXTURES / "linear-1.damex.gz").read_bytes()))
+
+
+@pytest.mark.parametrize(
+    "name", ["asset-of-linear-2", "asset-of-linear-2-avx2", "asset-of-linear-2-sse", "asset-of-linear-3"]
+)
+def test_an_asset_that_was_saved_without_its_baseline_of_format_1_opens(name):
+    """Format 2 gave this baseline another digest on each instruction set."""
+    fleet = linear()
+    fleet.load("a", (FIXTURES / f"{name}.damex").read_bytes())
+    own, start = fleet["a"]._model, fleet._start._model
+    assert own.records > start.records
+    assert np.mean(own.reference.window.values == start.reference.window.values) > 0.8
+    again = linear()
+    again.load("a", fleet.dump("a", whole=False))
+    assert again.dump("a") == fleet.dump("a")
+
+
+@pytest.mark.parametrize("name", ["asset-of-linear-2", "asset-of-linear-3"])
+def test_another_baseline_is_refused_for_such_an_asset(name):
+    start = linear()._start
+    alike, names = start.clone(), start._model.names
+    alike.process_many(healthy(1000, len(names)), sensors=names)
+    with pytest.raises(StateError, match="baseline"):
+        Fleet(alike).load("a", (FIXTURES / f"{name}.damex").read_bytes())
+
+
+def test_attention_and_verdicts_of_format_2_are_kept_and_the_upgrade_raises_no_alarm():
+    # From a baseline of healthy(3000): "changed" has read 10 high on egt for 3,000 records, and an episode of
+    # "told", 12 high on oil, was said to be normal.
+    fleet, X = (
+        Fleet.from_bytes(gzip.decompress((FIXTURES / "answers-2.damex.gz").read_bytes())),
+        healthy(1000, seed=5),
+    )
+    changed = fleet.process_many(["changed"] * 1000, X + 10 * np.eye(5)[1], sensors=NAMES)
+    assert changed.attention.all() and changed.alarm.mean() < 0.005
+    assert not fleet.process_many(["changed"] * 1000, X, sensors=NAMES).attention[-1]
+    X[500:550, 3] += 12
+    assert fleet.process_many(["told"] * 1000, X, sensors=NAMES).alarm.mean() < 0.005
+    assert fleet.process_many(["new"] * 1000, X, sensors=NAMES).alarm[505:550].all()
+
+
+def test_stored_state_opens_under_another_instruction_set():
+    """NumPy's sort, for one, orders 0 and -0 by the instructions that it has."""
+    beyond_baseline = " ".join(np.show_config(mode="dicts")["SIMD Extensions"]["found"])
+    assert beyond_baseline, "this processor has only one instruction set to try"
+    chosen = "(opens or open_whole or kept) and not portable and not instruction_set"
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", __file__, "-k", chosen]
+    done = subprocess.run(
+        command, env=os.environ | {"NPY_DISABLE_CPU_FEATURES": beyond_baseline}, capture_output=True
+    )
+    assert done.returncode == 0, done.stdout.decode()

@@ -61,7 +61,7 @@ class Mass:
 
     def has_always_come(self, engine: Engine) -> bool:
         """Not if it began after a quiet history, or after a baseline that was long enough to show it."""
-        if self.count < tuning.RECURRENCES:
+        if self.count < tuning.ROUTINE_COUNT:
             return False
         interval = (self.last - self.first) / (self.count - 1)
         if interval <= engine.baseline < self.first:

@@ -1,6 +1,9 @@
 cimport cython
 
 from ..evidence.assessment cimport Assessment
+from ..engine cimport Engine
+from ..judgement.gate cimport Gate
+from ..judgement.limits cimport Limits
 from ..kernels cimport algebra
 from .asset cimport Asset
 
@@ -21,7 +24,8 @@ cdef class Episode:
 
 
 cdef bint _is_in_alarm(Asset asset, blame) except -1
-cdef _with_spikes(Asset asset, why)
+@cython.locals(swings=bint)
+cdef _in_hindsight(Asset asset, why)
 cdef bint _crosses_anew(Asset asset, Assessment found) except -1
 cdef _update(Asset asset, Episode episode, Py_ssize_t row, list events)
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from ... import cases, tuning
 from ...results import SIDELESS, Blame, Event, Explanation, Kind, Severity
+from ..evidence.checks import Check
 from ..kernels import algebra
 from .explain import MOST_BLAMED, blames, explain
 
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 QUIET_SHARE = 2.0 / 3
 # A sensor is said to spike from this many spikes in a row.
 SPIKES = 2
+# It is said to oscillate if its average excess is under this share of its largest.
+CENTRED = 0.125
 # An episode is critical from this score, which is three times a limit, unless it is the probe that has
 # failed.
 CRITICAL_SCORE = 3 * tuning.PIVOT
@@ -73,14 +76,20 @@ def _is_in_alarm(asset: Asset, blame: Blame) -> bool:
     return blame.reason == "red_line" or (slot is not None and asset.gate.peak[algebra.index(slot)] != 0)
 
 
-def _with_spikes(asset: Asset, why: Explanation) -> Explanation:
-    """A sensor that keeps leaping away and straight back has a bad probe or wire, whatever it reads then."""
+def _in_hindsight(asset: Asset, why: Explanation) -> Explanation:
+    """What no single record shows. A sensor that keeps leaping away and straight back has a bad probe or
+    wire, and one that swings widely but is hardly off on average oscillates."""
     slot = asset.engine.slots.get(why.sensors[0].name) if why.sensors else None
-    if slot is None or asset.gate.spikes[algebra.index(slot)] < SPIKES:
+    if slot is None or why.sensors[0].reason in (*SIDELESS, "red_line"):
         return why
-    if why.sensors[0].reason in (*SIDELESS, "red_line"):
-        return why
-    return replace(why, sensors=(replace(why.sensors[0], reason="spike"), *why.sensors[1:]))
+    gate, j = asset.gate, algebra.index(slot)
+    swing = gate.cell(Check.SWING, j)
+    swings = gate.highest[swing] * asset.engine.limits.inverse[swing] >= 1
+    if gate.spikes[j] >= SPIKES:
+        return replace(why, sensors=(replace(why.sensors[0], reason="spike"), *why.sensors[1:]))
+    if swings and abs(gate.excess[j]) < CENTRED * abs(gate.peak[j]):
+        return replace(why, sensors=(replace(why.sensors[0], reason="oscillation"), *why.sensors[1:]))
+    return why
 
 
 def advance(asset: Asset, found: Assessment, threshold: float, row: int, events: list[Event]) -> None:
@@ -145,7 +154,7 @@ def all_cases(asset: Asset) -> list[Case]:
 
 
 def event(kind: Kind, asset: Asset, episode: Episode, row: int) -> Event:
-    why, records = _with_spikes(asset, episode.peak), episode.last - episode.first + 1
+    why, records = _in_hindsight(asset, episode.peak), episode.last - episode.first + 1
     return Event(kind, row, asset.name, episode.first, records, why.score, why, None, _severity(episode, why))
 
 

@@ -108,10 +108,9 @@ def _estimate(model: Engine, rows: Floats, old_peaks: Floats) -> None:
         statistics, residuals = _scored(model, block[:: len(rows) // _ROWS_SCORED | 1])
         # A window's rows are not in a row, so nothing can be averaged: single records stand in.
         peaks[:OF_RECORD], of[Check.RESIDUAL] = statistics.max(), residuals.max(axis=0)
-        of[Check.RESIDUAL] = np.maximum(
-            of[Check.RESIDUAL], residual
-        )  # Of records that the window had not seen.
-        of[Check.RELATION] = _AVERAGED * of[Check.RESIDUAL]
+        # The old peak is of records that the window had not seen. It is the highest ever, and no usual one.
+        of[Check.RELATION] = _AVERAGED * np.maximum(of[Check.RESIDUAL], residual)
+        of[Check.RESIDUAL] = np.maximum(of[Check.RESIDUAL], residual / 2)
         of[Check.HIGH], of[Check.LOW] = np.fmax.reduce(block), np.fmax.reduce(-block)
         of[Check.CHANGE] = (of[Check.HIGH] + of[Check.LOW]) / 2
         hopping = model.reference.relations.set_points | (jumps == 0)
