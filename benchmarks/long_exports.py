@@ -3,6 +3,8 @@
     python benchmarks/long_exports.py [--rows 100000 1000000 4000000 16000000]
 
 Each export has 20 sensors, and is ordered by sensor as a historian's is. Runs on Linux and macOS.
+
+On Linux the peak was 190 MB for 100,000 rows, and 270 to 310 MB for anything from 1 to 16 million.
 """
 
 import argparse

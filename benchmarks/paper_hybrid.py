@@ -2,6 +2,17 @@
 
 Each run trains on the normal rows of a random half and scores the other half. k and epsilon are the
 paper's for each data set; the last column lets the stability heuristic choose them instead.
+
+The paper has k = n^1/3 and epsilon = 0.0001 for forestcover and SA, and k = n^1/2 and epsilon = 0.01 for the
+others. Our copies of the data differ from the paper's, whose figures are in brackets:
+
+  Set          Rows               Anomalies     Source
+  shuttle      49,097 (85,849)    7.2% (7.15%)  Statlog Shuttle (Catlett, NASA), as River ships it
+  forestcover  49,481 (286,048)   1.0% (0.9%)   Part of Covertype's classes 2 and 4 (Blackard, Dean, Anderson)
+  http         567,498 (619,052)  0.4%          KDD Cup 1999 (Stolfo et al.), ODDS cut (Rayana), log(x + 0.1)
+  smtp         95,156 (95,373)    0.03%         The same
+  SF           73,237 (699,691)   4.5% (0.3%)   KDD Cup 1999's 10% file, with categories as integer codes
+  SA           100,655 (976,158)  3.4% (1%)     The same
 """
 
 from __future__ import annotations

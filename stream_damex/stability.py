@@ -1,4 +1,12 @@
-"""Choosing k and epsilon: the largest pair whose charged cones stay the same when it is made smaller."""
+"""Choosing k and epsilon: the largest pair whose charged cones stay the same when it is made smaller.
+
+1. k runs over the powers of two from n^1/4 to n^2/3, and epsilon halves from 0.2 to about 0.0001.
+2. Points with k / epsilon > n / 4 are left out. There every extreme drifts into the cone of all columns,
+   which is stable and says nothing.
+3. A point's instability is the mean Jaccard distance from its charged cones to those at (k / 2, epsilon) and
+   at (k / 2, epsilon / 2).
+4. The least instability + 2 / k wins, since a small k can look stable by luck. Ties go to the larger epsilon.
+"""
 
 from __future__ import annotations
 

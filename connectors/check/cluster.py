@@ -1,4 +1,7 @@
-"""Checks a worker's rights and its topics' settings, with calls that change nothing."""
+"""Checks a worker's rights and its topics' settings, with calls that change nothing.
+
+Write on the transactional ids cannot be checked that way. Of a topic that does not exist yet, only Create is.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Reads the newest messages of a topic as `run` would, and checks the cluster. It writes nothing to Kafka."""
+"""Reads the newest messages of a topic as `run` would, and checks the cluster. It writes nothing to Kafka.
+
+The sample is the newest 10,000 messages, and at least 200 of each partition. The config that it drafts
+excludes the fields that hold only text, but lists no sensors, since a sample may lack some.
+"""
 
 from __future__ import annotations
 

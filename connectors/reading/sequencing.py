@@ -4,6 +4,8 @@ Records keep their order of arrival and none is dropped. With `interval` or `rea
 consecutive rows of one interval are joined, and the record comes out when a row of another interval
 arrives. With `hold`, a sensor's last reading stands in for a missing one. No rule looks at the clock or
 at batch boundaries, so a replay gives the same records.
+
+A joined record has the time of its first reading, and the offset of the message that ended it.
 """
 
 from __future__ import annotations

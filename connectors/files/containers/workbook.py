@@ -2,6 +2,8 @@
 
 The library holds every cell from the first to the last, the empty ones too, and a copy of each repeated text.
 A tiny workbook can thus ask for gigabytes and abort the process, so it is opened in a process of its own.
+
+On Linux, it is refused if opening it would take over 300 MB plus 16 times its unpacked size.
 """
 
 from __future__ import annotations

@@ -1,4 +1,8 @@
-"""A file's times, with what only their neighbours show: the order of day and month, serial days, midnight."""
+"""A file's times, with what only their neighbours show: the order of day and month, serial days, midnight.
+
+Dates with dots are day-first. If all of a file's dates read both ways, a log of one day goes on with a note,
+since either reading gives the same scores. A longer log, or one scored with --state, stops.
+"""
 
 from __future__ import annotations
 

@@ -1,6 +1,9 @@
 """Quality codes. 0 is good in OPC UA and bad in OPC DA, so all of a file's codes are evidence.
 
 A code costs a reading only if it is known to be bad, or is rare beside one usual code.
+
+In a table with a column for each sensor, `Flow quality` judges `Flow`. `Quality` alone judges them all if it
+holds OPC's numbers. A column with over a dozen numbers that are no standard codes is a measure.
 """
 
 from __future__ import annotations

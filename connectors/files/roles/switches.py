@@ -2,6 +2,9 @@
 
 The sensor's name says which word is 0, as in `Eng Fire (0=NORMAL)`. A baseline or a saved run keeps its
 sensors' names, so a later file is read the same way even if it says FIRE from its first row.
+
+A column with one word in its first rows is a switch if the word says that all is well, or if a second word
+comes within a million rows. A pipe cannot be searched for that word.
 """
 
 from __future__ import annotations
