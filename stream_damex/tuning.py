@@ -101,6 +101,8 @@ WANDER_FLOOR = 0.85
 INFANCY = 400.0
 # The error of a long average is at least this over the number of records.
 DWELL_YOUTH = 3000.0
+# Until a model has this many records, the limits of its relations and changes follow what grows.
+GROWING_UP = 4096.0
 # An error counts for more in a young model, as the root of this over its number of records.
 YOUTH = 13000.0
 # A model that is often surprised has not seen all that its machine does. One new member of a cone in this

@@ -54,6 +54,12 @@ def test_an_oscillation_within_the_usual_range_is_named():
     assert (blame.name, blame.reason) == (2, "oscillation")
 
 
+def test_a_totaliser_that_runs_fast_is_flagged():
+    flow = 1 + noise(8200, 0.1)
+    flow[8000:] += 3
+    assert StreamDAMEX().process_many(np.column_stack([healthy(8200), flow.cumsum()])).alarm[8030:].all()
+
+
 def test_a_spiking_probe_is_called_that_and_is_one_case():
     X, detector = healthy(9000), StreamDAMEX()
     X[6000::200, 1] += 40 * (-1) ** np.arange(15)

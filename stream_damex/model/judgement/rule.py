@@ -44,7 +44,7 @@ _MARGINS_AND_TAILS = np.array(
 ).T
 _LEVELS, _RUNS = slice(Check.HIGH, Check.LOW + 1), slice(Check.STILL, Check.MISSING + 1)
 _OF_RESIDUALS = [Check.RELATION, Check.RESIDUAL, Check.SWING]
-_LONG_AVERAGES = [Check.DWELL, Check.SWING]
+_LONG_AVERAGES, _SLOW = [Check.DWELL, Check.SWING], [Check.RELATION, Check.CHANGE]
 # The floors of checks on residuals are the maxima that plain noise gives, in standard deviations.
 _NOISE_MAXIMA = {Check.RELATION: 0.7, Check.RESIDUAL: 3.0, Check.SWING: 0.3, Check.DRIFT: 1.0}
 _NOISE_STATISTIC = 2.0
@@ -52,6 +52,8 @@ _NOISE_STATISTIC = 2.0
 _SHARES_OF_SCALE = {Check.DWELL: 0.25, Check.CHANGE: 0.12, Check.JUMP: 0.12, Check.NOISE: 0.06}
 # The routine maximum of a residual is at most this many times its highest in the newer half of the blocks.
 _STALE = 2.0
+# Maxima are steady if their spread is under this share of the usual one.
+_STEADY = 0.05
 # A run counts as this much longer, so that one which has never happened has a limit.
 _RUN_OFFSET = 2.0
 # The usual averaged residual over the usual single one: for white noise, and for a residual that wanders.
@@ -77,6 +79,10 @@ def limits(maxima: Maxima, margins: Margins, patient: bool) -> tuple[Floats, Flo
     own_records = maxima.block * np.maximum(count, 1)
     least = tuning.DWELL_YOUTH / checks.by_sensor(own_records)[_LONG_AVERAGES]
     checks.by_sensor(error)[_LONG_AVERAGES] = np.maximum(checks.by_sensor(error)[_LONG_AVERAGES], least)
+    # Steps that have long been all but the same, as a totaliser's are, are known however slow the sensor is.
+    steps = checks.by_sensor(spread)[Check.NOISE] < _STEADY * checks.by_sensor(usual)[Check.NOISE]
+    steady = steps & (checks.by_sensor(own_records)[Check.NOISE] >= tuning.GROWING_UP)
+    checks.by_sensor(floor)[Check.NOISE, steady] = checks.by_sensor(error)[Check.NOISE, steady] = 0
     margin, tail = (_vector(tuning.RECORD_MARGIN, each[:, None], len(middle)) for each in _MARGINS_AND_TAILS)
     doubt = 1 + error + error**2 * np.sqrt(tuning.YOUTH / own_records)
     doubt *= 1 + tuning.SURPRISE * max(maxima.surprises - 1, 0) / (records + _PRIOR_RECORDS)
@@ -100,12 +106,21 @@ def _summary(maxima: Maxima, patient: bool) -> tuple[Floats, Floats, Floats]:
     cells = np.arange(len(count))
     # A young model has too few blocks to wait for anything to recur.
     routine = ordered[np.maximum(count - np.minimum(1 + count // 4, tuning.RECURRENCES), 0), cells]
-    if patient:
-        routine = np.fmin(routine, np.fmax.reduce(table[: (len(table) + 1) // 2]))
-        # A residual that has stopped coming was the fault of relations that have since learned better.
-        newer = _STALE * checks.by_sensor(np.fmax.reduce(table[len(table) // 2 :]))[_OF_RESIDUALS]
-        checks.by_sensor(routine)[_OF_RESIDUALS] = np.fmin(checks.by_sensor(routine)[_OF_RESIDUALS], newer)
-    return np.minimum(ordered[count // 2, cells], routine), routine, count
+    usual = np.minimum(ordered[count // 2, cells], routine)
+    if not patient:
+        return usual, routine, count
+    older, newer = np.fmax.reduce(table[: (len(table) + 1) // 2]), np.fmax.reduce(table[len(table) // 2 :])
+    highest = older.copy()
+    # A residual that has stopped coming was the fault of relations that have since learned better.
+    checks.by_sensor(highest)[_OF_RESIDUALS] = checks.by_sensor(np.fmin(older, _STALE * newer))[_OF_RESIDUALS]
+    routine = np.fmin(routine, highest)
+    usual = np.minimum(usual, routine)
+    if maxima.block * len(maxima) < tuning.GROWING_UP:
+        # Slow evidence grows in a young model, as that meets what its window has not seen.
+        of_late = checks.by_sensor(np.fmin.reduce(table[-tuning.RECURRENCES :]))[_SLOW]
+        for each in (usual, routine):
+            checks.by_sensor(each)[_SLOW] = np.fmax(checks.by_sensor(each)[_SLOW], of_late)
+    return usual, routine, count
 
 
 def _floors_and_errors(usual: Floats, margins: Margins, records: int) -> tuple[Floats, Floats]:
@@ -131,7 +146,7 @@ def _floors_and_errors(usual: Floats, margins: Margins, records: int) -> tuple[F
         floor[check] = np.maximum(
             share * scale, (least_step if check in (Check.JUMP, Check.NOISE) else blur) / 2
         )
-    floor[_LEVELS] = np.maximum(scale, blur)
+    floor[_LEVELS], floor[Check.DWELL] = np.maximum(scale, blur), np.maximum(floor[Check.DWELL], least_step)
     floor[Check.RELATION] *= 1 + tuning.WANDER_FLOOR * wanders
 
     error[:], error[Check.DRIFT] = own, 0
