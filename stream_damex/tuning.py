@@ -73,7 +73,7 @@ SLACK = 0.36
 HEADROOM = 0.25
 # A limit is at least so many times the check's usual maximum. Single steps have far heavier tails than
 # averages.
-LEVEL_MARGIN = 1.8
+LEVEL_MARGIN = 1.72
 DWELL_MARGIN = 1.55
 CHANGE_MARGIN = 2.3
 JUMP_MARGIN = 10.0
@@ -86,7 +86,7 @@ RECORD_MARGIN = 1.72
 # Those of a level, a long average and a single residual also have these multiples of the spread of their
 # maxima.
 RESIDUAL_TAIL = 4.5
-LEVEL_TAIL = 3.2
+LEVEL_TAIL = 2.3
 DWELL_TAIL = 1.4
 # A slow sensor has shown little of what it does. Its error is this over the root of its effective sample
 # size.

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 from support.streams import NAMES, healthy
 
 from stream_damex import Fleet, StreamDAMEX, fit_baseline
@@ -56,13 +57,13 @@ def test_a_fault_that_stays_is_flagged_or_asks_for_attention_on_every_flight():
 
 
 def test_an_offset_too_small_for_an_alarm_is_not_learned_in_silence():
-    def expected_after(offset):
-        detector, X = START.clone(include_attributes=True), healthy(12_000, seed=1)
-        X[2000:, EGT] += offset * (np.arange(10_000) % 500 < 100)
-        detector.process_many(X, sensors=NAMES)
-        return detector.explain_one({**dict.fromkeys(NAMES, 0), "egt": 30}).sensors[0].expected
-
-    assert abs(expected_after(2.5) - expected_after(0)) < 0.05
+    # Residuals that wander have limits of some four standard deviations.
+    X = lfilter([0.02], [1, -0.98], healthy(34_000), axis=0) * 10
+    X[30_000:, EGT] += 2.5 * (np.arange(4000) % 1000 >= 700)
+    detector = fit_baseline(X[:28_000], keep=True, thinning=1)
+    assert detector.process_many(X[28_000:]).alarm.mean() < 0.03
+    learned = np.nanmean(detector._model.reference.window.rows()[:, EGT])
+    assert learned < X[-4600:-500, EGT].mean() - 0.15
 
 
 def test_a_flight_that_is_uploaded_again_is_scored_but_tells_and_teaches_nothing():

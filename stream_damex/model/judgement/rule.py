@@ -49,7 +49,7 @@ _LONG_AVERAGES, _SLOW = [Check.DWELL, Check.SWING], [Check.RELATION, Check.CHANG
 _NOISE_MAXIMA = {Check.RELATION: 0.7, Check.RESIDUAL: 3.0, Check.SWING: 0.3, Check.DRIFT: 1.0}
 _NOISE_STATISTIC = 2.0
 # Those of checks on readings are these shares of the sensor's scale, and at least half of its blur.
-_SHARES_OF_SCALE = {Check.DWELL: 0.25, Check.CHANGE: 0.12, Check.JUMP: 0.12, Check.NOISE: 0.06}
+_SHARES_OF_SCALE = {Check.DWELL: 0.25, Check.CHANGE: 0.12, Check.JUMP: 0.065, Check.NOISE: 0.06}
 # The routine maximum of a residual is at most this many times its highest in the newer half of the blocks.
 _STALE = 2.0
 # Maxima are steady if their spread is under this share of the usual one.
