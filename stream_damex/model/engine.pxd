@@ -43,7 +43,7 @@ cdef class Engine:
     @cython.locals(known=bint)
     cpdef void assess(self, Assessment found, Recent recent, Gate gate, double time, bint final) except *
     cdef bint has_far_context(self, Assessment found) noexcept
-    @cython.locals(own=bint, log_radius=double, novelty=double)
+    @cython.locals(own=bint, log_radius=double, novelty=double, breadth=double, count=Py_ssize_t)
     cdef double statistic(self, Assessment found, Gate gate) except? -1
     cdef double score(self, Assessment found) noexcept
     @cython.locals(settled=bint)

@@ -18,6 +18,7 @@ cdef wide check(Assessment found, Steps steps, Margins margins) noexcept
 cdef void _changes(
     Py_ssize_t d, double* x, double* seen, double* mean, double* precision, double age, apart fast, apart slow, apart change
 ) noexcept
+@cython.locals(away=double)
 cdef void _dwells(Py_ssize_t d, double* fast, double* seen, double* mean, double* precision, apart level, apart dwell) noexcept
 @cython.locals(given=bint)
 cdef void _jumps(
