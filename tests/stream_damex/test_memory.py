@@ -29,7 +29,7 @@ def plain_episodes(result):
 
 def test_what_has_always_come_becomes_routine():
     shares = shares_flagged(StreamDAMEX(), range(1000, 19_000, 1500), [10] * 12)
-    assert shares[0] > 0.9 and max(shares[6:]) < 0.1
+    assert shares[0] > 0.9 and max(shares[8:]) < 0.1
 
 
 def test_what_begins_after_a_quiet_history_is_flagged_each_time():
@@ -118,3 +118,9 @@ def test_on_hourly_data_a_lasting_change_turns_into_attention_within_days():
 def test_the_first_record_of_an_asset_is_no_likelier_to_be_flagged_than_any_other():
     fleet = Fleet(START.clone({"frozen": True}, include_attributes=True))
     assert fleet.process_many(range(1500), healthy(1500, seed=1), sensors=NAMES).alarm.mean() < 0.004
+
+
+def test_what_came_before_the_limits_were_tight_enough_to_flag_it_has_always_come():
+    X = healthy(60_000, seed=1)
+    X[:, OIL] = 90 - 70 * np.exp(-(np.arange(len(X)) % 3000) / 300) + 0.3 * X[:, OIL]
+    assert not StreamDAMEX().process_many(X).alarm[24_000::3000].any()

@@ -17,8 +17,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ... import tuning
+from ...ranks import Floats
 from ...results import Side
 from ..evidence import checks
+from ..evidence.checks import Check
 from . import changes
 
 if TYPE_CHECKING:
@@ -81,13 +83,15 @@ def count(asset: Asset, learning: bool) -> None:
     members: dict[Member, int] = {
         (engine.names[j], "high" if peaks[j] > 0 else "low"): j for j in np.flatnonzero(peaks).tolist()
     }
+    surprises = engine.limits.maxima.surprises
     masses, routine, new = dict(asset.cones.get(frozenset(members), {})), np.zeros(len(peaks), bool), False
     for member, j in members.items():
         earlier = [each[member] for each in asset.cones.values() if member in each]
         before = reduce(Mass.__add__, earlier) if earlier else None
         # Alarms that follow each other within a block are one that flickers.
         apart = before is None or now - before.last >= min(engine.limits.maxima.block, tuning.WARM_UP)
-        this = Mass(int(apart), now, now, float(abs(peaks[j])), now / max(engine.limits.maxima.surprises, 1))
+        quiet = 0.0 if before is None and _came_early(engine, evidence, j) else now / max(surprises, 1)
+        this = Mass(int(apart), now, now, float(abs(peaks[j])), quiet)
         masses[member] = masses[member] + this if member in masses else this
         if before is None:
             new = True
@@ -105,6 +109,20 @@ def count(asset: Asset, learning: bool) -> None:
         whole = bool(routine[peaks != 0].all())
         evidence[: checks.OF_RECORD] = evidence[: checks.OF_RECORD] if whole else -np.inf
         rows = gate.rows.take(np.inf if gate.rows.count >= ENOUGH_ROWS else -1)
+        # A relation that is off once may be the fault of one fit, so its limit only doubles each time.
+        with np.errstate(divide="ignore"):
+            doubled = 2 / checks.by_sensor(engine.limits.memory[1])[Check.RELATION]
+        relation = checks.by_sensor(evidence)[Check.RELATION]
+        np.minimum(relation, doubled, out=relation)
         changes.learn(engine, rows, evidence)
         if len(rows):
             engine.expect_change()
+
+
+def _came_early(engine: Engine, evidence: Floats, sensor: int) -> bool:
+    """Whether the older half of the blocks has its like, which raised no alarm while limits were still wide."""
+    shares = checks.by_sensor(engine.limits.shares(evidence))[:, sensor]
+    table = engine.limits.maxima.table()
+    older = np.nan_to_num(np.fmax.reduce(table[: len(table) // 2], initial=-np.inf), neginf=-1e300)
+    reached = checks.by_sensor(engine.limits.shares(older))[:, sensor]
+    return bool((reached * (1 + tuning.HEADROOM) >= shares)[shares.argmax()])
