@@ -120,7 +120,7 @@ def count(asset: Asset, learning: bool) -> None:
 
 
 def _came_early(engine: Engine, evidence: Floats, sensor: int) -> bool:
-    """Whether the older half of the blocks has its like, which raised no alarm while limits were still wide."""
+    """Whether the older blocks have its like, from when the limits were still too wide to flag it."""
     shares = checks.by_sensor(engine.limits.shares(evidence))[:, sensor]
     table = engine.limits.maxima.table()
     older = np.nan_to_num(np.fmax.reduce(table[: len(table) // 2], initial=-np.inf), neginf=-1e300)
