@@ -1,4 +1,4 @@
-"""A seeded fleet of piston-engined trainers, flying one short flight after another.
+"""A seeded fleet of piston-engined trainers, each flying a short flight every two hours.
 
 Power drives nearly every sensor, so take-off makes many of them extreme at once, and that is healthy.
 Temperatures lag behind it. Aircraft differ a little from each other, and flights in weather and cruise.
@@ -6,9 +6,8 @@ Temperatures lag behind it. Aircraft differ a little from each other, and flight
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,8 +19,13 @@ Floats = NDArray[np.float64]
 AIRCRAFT = tuple(f"N{number}SD" for number in range(101, 113))
 START = datetime(2025, 6, 2, 8, tzinfo=UTC)
 STEP_SECONDS = 5
-RECORDS = 2400
-"""Of each aircraft in the demo: some four flights."""
+FLIGHTS, FLIGHT_RECORDS = 6, 400
+RECORDS = FLIGHTS * FLIGHT_RECORDS
+"""Of each aircraft in a day."""
+RED_LINES = {"cht": (None, 460), "oil_pressure": (50, 95), "oil_temp": (None, 245)}
+
+# From the start of one flight to the start of the next.
+_TURN_SECONDS, _DAY_SECONDS = 7200, 86_400
 
 # Each sensor's noise, and how far one aircraft's reading is from another's. Units are those of the cockpit.
 _SPREADS = {
@@ -39,13 +43,13 @@ _SPREADS = {
 SENSORS = tuple(_SPREADS)
 # Records, share of full power and knots, for taxi, take-off, climb, cruise, descent, approach and taxi.
 _PHASES = (
-    (50, 0.12, 0),
-    (12, 1.0, 62),
-    (80, 0.9, 78),
-    (300, 0.66, 112),
-    (80, 0.4, 105),
-    (35, 0.27, 68),
-    (40, 0.12, 0),
+    (30, 0.12, 0),
+    (10, 1.0, 62),
+    (55, 0.9, 78),
+    (205, 0.66, 112),
+    (50, 0.4, 105),
+    (25, 0.27, 68),
+    (25, 0.12, 0),
 )
 
 
@@ -60,41 +64,61 @@ class Fault:
     growth: int = 1
     """Records until the shifts reach their full size."""
     stuck: tuple[str, ...] = ()
+    returns: tuple[float, ...] = ()
+    """Its size at the same point of each later flight, as a multiple of the first."""
 
     @property
     def sensors(self) -> set[str]:
         return {*self.shifts, *self.stuck}
 
+    @property
+    def spells(self) -> list[tuple[range, float]]:
+        """The records and the size of each time that it shows."""
+        return [
+            (range(self.start + later * FLIGHT_RECORDS, self.end + later * FLIGHT_RECORDS), size)
+            for later, size in enumerate((1, *self.returns))
+            if size
+        ]
+
     def apply(self, values: Floats) -> None:
-        rows = values[self.start : self.end]
-        size = np.minimum(np.arange(1, len(rows) + 1) / self.growth, 1)
-        for sensor, shift in self.shifts.items():
-            rows[:, SENSORS.index(sensor)] += shift * size
-        for sensor in self.stuck:
-            rows[:, SENSORS.index(sensor)] = rows[0, SENSORS.index(sensor)]
+        for records, full in self.spells:
+            rows = values[records.start : records.stop]
+            size = full * np.minimum(np.arange(1, len(rows) + 1) / self.growth, 1)
+            for sensor, shift in self.shifts.items():
+                rows[:, SENSORS.index(sensor)] += shift * size
+            for sensor in self.stuck:
+                rows[:, SENSORS.index(sensor)] = rows[0, SENSORS.index(sensor)]
 
 
 FAULTS = (
-    Fault("N109SD", "propeller ice", 780, 840, {"vibration": 0.35, "rpm": -90}, growth=20),
-    Fault("N102SD", "stuck cylinder-head probe", 1050, 1400, stuck=("cht",)),
+    Fault("N109SD", "propeller ice", 560, 620, {"vibration": 0.35, "rpm": -90}, 20, returns=(1, 0, 1)),
+    Fault("N102SD", "stuck cylinder-head probe", 850, 1200, stuck=("cht",)),
+    Fault("N105SD", "induction leak", 940, 1060, {"egt": 50, "manifold_pressure": 0.6}, 10, returns=(1.5, 2, 2.5)),
     Fault("N111SD", "slow fuel leak", 1200, RECORDS, {"fuel_flow": 0.6}, growth=1200),
-    Fault("N105SD", "induction leak", 1500, 1700, {"egt": 70, "manifold_pressure": 1.2}, growth=10),
     Fault("N107SD", "oil leak", 2080, RECORDS, {"oil_pressure": -28, "oil_temp": 32}, growth=240),
 )
 
 
+def seconds(record: int) -> float:
+    """The time of an aircraft's record, counted from the first of the day of `START`."""
+    day, rest = divmod(record, RECORDS)
+    flight, step = divmod(rest, FLIGHT_RECORDS)
+    return START.timestamp() + day * _DAY_SECONDS + flight * _TURN_SECONDS + step * STEP_SECONDS
+
+
 def timestamp(record: int) -> str:
-    return f"{START + timedelta(seconds=record * STEP_SECONDS):%Y-%m-%dT%H:%M:%SZ}"
+    return f"{datetime.fromtimestamp(seconds(record), UTC):%Y-%m-%dT%H:%M:%SZ}"
 
 
-def simulate(records: int, seed: int, faults: tuple[Fault, ...] = (), first: int = 0) -> Records:
+def simulate(records: int, seed: int, faults: tuple[Fault, ...] = (), day: int = 0) -> Records:
     """So many records of each aircraft, interleaved in order of time. `seed` draws the flights, and
-    they begin so many steps after `START`."""
+    they begin so many days after `START`."""
     fleet = []
     for index, asset in enumerate(AIRCRAFT):
         noise, individuality = np.array(list(_SPREADS.values())).T
         rng = np.random.default_rng([seed, index])
-        values = _engine(rng, records) + noise * rng.standard_t(8, (records, len(SENSORS)))
+        values = np.vstack([_engine(rng) for _ in range(0, records, FLIGHT_RECORDS)])[:records]
+        values += noise * rng.standard_t(8, (records, len(SENSORS)))
         values += individuality * np.random.default_rng(index).normal(size=len(SENSORS))
         values[:, SENSORS.index("airspeed")].clip(0, out=values[:, SENSORS.index("airspeed")])
         for fault in faults:
@@ -102,31 +126,30 @@ def simulate(records: int, seed: int, faults: tuple[Fault, ...] = (), first: int
                 fault.apply(values)
         fleet.append(values.round(3))
     steps = np.repeat(np.arange(records), len(AIRCRAFT))
-    times = [timestamp(first + step) for step in range(records)]
+    numbers = range(day * RECORDS, day * RECORDS + records)
+    times = list(map(timestamp, numbers))
     return Records(
         assets=list(AIRCRAFT) * records,
         sensors=SENSORS,
         values=np.stack(fleet, axis=1).reshape(-1, len(SENSORS)),
         timestamps=[times[step] for step in steps.tolist()],
-        seconds=START.timestamp() + (first + steps) * float(STEP_SECONDS),
+        seconds=np.array(list(map(seconds, numbers)))[steps],
         positions=np.arange(len(steps)),
     )
 
 
-def _flights(rng: np.random.Generator) -> Iterator[tuple[float, float, float]]:
-    """Power, knots and the outside temperature in °F, record by record, without end."""
-    while True:
-        weather = rng.normal(65, 7)
-        for records, power, knots in _PHASES:
-            pilot = 1 if power == 1 else rng.uniform(0.92, 1.08)
-            setting = power * pilot, knots * pilot**0.5, weather
-            yield from [setting] * round(records * rng.uniform(0.75, 1.25))
+def _flight(rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Power and knots, record by record."""
+    lengths, power, knots = np.array(_PHASES).T
+    ends = np.cumsum(lengths * rng.uniform(0.75, 1.25, len(lengths)))
+    phase = np.searchsorted(ends / ends[-1] * FLIGHT_RECORDS, np.arange(FLIGHT_RECORDS))
+    pilot = np.where(power == 1, 1, rng.uniform(0.92, 1.08, len(power)))
+    return (power * pilot)[phase], (knots * pilot**0.5)[phase]
 
 
-def _engine(rng: np.random.Generator, records: int) -> Floats:
-    # Each aircraft is somewhere else in its day when the stream starts.
-    skipped = int(rng.integers(200, 800))
-    throttle, knots, outside = np.fromiter(_flights(rng), (float, 3), skipped + records).T
+def _engine(rng: np.random.Generator) -> Floats:
+    """One flight's readings, before any noise."""
+    (throttle, knots), outside = _flight(rng), rng.normal(65, 7)
     power = _lag(throttle, 1.5) + _lag(rng.normal(0, 0.03, len(throttle)), 12)
     airspeed = _lag(knots, 3) * (1 + _lag(rng.normal(0, 0.08, len(knots)), 6))
     oil_temp = _lag(135 + 62 * power + 0.35 * outside - 0.08 * airspeed, 40)
@@ -143,7 +166,7 @@ def _engine(rng: np.random.Generator, records: int) -> Floats:
         "vibration": 0.1 + 0.3 * (rpm / 2700) ** 2,
         "bus_voltage": 27.6 + 0.6 * np.tanh((rpm - 900) / 500),
     }
-    return np.column_stack([readings[name] for name in SENSORS])[skipped:]
+    return np.column_stack([readings[name] for name in SENSORS])
 
 
 def _lag(signal: Floats, records: float) -> Floats:
