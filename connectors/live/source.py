@@ -72,7 +72,7 @@ class Source(ABC):
             if compared != (compared := sum(trend.records for trend in self.report.trends.values())):
                 # A trend replaces its arrays and never changes them, so a shallow copy holds still.
                 trends = {name: copy.copy(trend) for name, trend in self.report.trends.items()}
-                standings = await asyncio.to_thread(compare, trends)
+                standings = await asyncio.to_thread(compare, trends, self.report.context)
                 self.report.standings = {
                     name: standing
                     for name, standing in standings.items()

@@ -49,6 +49,8 @@ class _Verdict(msgspec.Struct, forbid_unknown_fields=True):
     episode: str
     verdict: Literal["normal", "fault", "repaired"] | None
     everywhere: bool = False
+    by: str = ""
+    note: str = ""
 
 
 class Views:
@@ -123,10 +125,13 @@ class Views:
         episode = self._history(given.asset).find(given.episode)
         if episode is None or (alarm := episode.finding.alarm) is None:
             raise HTTPException(404, "The asset has no such episode.")
+        if alarm.event == "updated":
+            # Workers of earlier releases know no such event, and would pass over the verdict.
+            alarm = msgspec.structs.replace(alarm, event="opened")
         if given.verdict == "normal" and alarm.event == "opened" and episode.closeup:
             alarm = _as_drawn(alarm, episode.closeup)
         try:
-            verdict = Verdict(given.verdict, given.everywhere, alarm)
+            verdict = Verdict(given.verdict, given.everywhere, alarm, given.by.strip(), given.note.strip())
             offset = await asyncio.to_thread(self._source.send_verdict, verdict)
         except UserError as error:
             raise HTTPException(503, str(error)) from None
@@ -169,7 +174,7 @@ class Views:
 
 
 def _as_drawn(alarm: Alarm, closeup: Closeup) -> Alarm:
-    """An open episode's only message is of its first record, where a fault that fades in is still small.
+    """An open episode's latest message may be from when a fault that fades in was still small.
     What the operator calls normal is all that the page has drawn since."""
     widest = {name: expectation.widest for name, expectation in closeup.expected.items()}
     sensors = [

@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_damex import Explanation, Fleet, profile
+from stream_damex import Fleet, profile
+from stream_damex.cases import Case, with_precedent
+from stream_damex.sensor_rules import SensorRules
 
 from ..records import Records
+from .casebook import Dossier
 from .closeup import Closeup
 from .expectation import Models
-from .history import Episode, Finding, History, Positions
+from .history import Episode, Finding, History, Positions, Urgency
 from .peers import Standing, compare
 from .replay import Replay
-from .trace import VALUE, Points
+from .trace import SECONDS, VALUE, Points
 from .trend import Trend
 
 DETAILED_ASSETS = 300
@@ -27,18 +31,21 @@ _TRACED_EPISODES = 3000
 # Users write rates such as 0.001 and 0.0005. Where several fit the flags, the first is the likeliest.
 _USUAL_RATES = [step / 10**power for step in (1, 5, 2) for power in range(1, 10)]
 
-# Assets in these states come first, in this order.
-_URGENT = ("open", "changed", "fault", "odd")
+# What is no case ranks as the mildest case of its kind.
+_ODD, _CHANGED = Urgency(unanswered=True, returns=True), Urgency(unanswered=True, goes_on=True)
 _UNTOLD_CHANGE = "a lasting change was taken as normal, and has no episode here: see the trends"
 
 
-def finding_of(explanation: Explanation) -> Finding:
-    return Finding(str(explanation), explanation.sensors, explanation.score)
+def rules_of(fleet: Fleet) -> SensorRules:
+    start = profile.starting_points(fleet)[None]
+    return SensorRules(start.red_lines, start.context)
 
 
 class Report:
-    def __init__(self, source: str, alarm_rate: float) -> None:
-        self.source = source
+    def __init__(self, source: str, alarm_rate: float, rules: SensorRules | None = None) -> None:
+        self.source, self.rules = source, rules or SensorRules(None, None)
+        self.noted: dict[Hashable, Case] = {}
+        """The fleet's cases that have a note."""
         self.assets: dict[str, History] = {}
         self.trends: dict[str, Trend] = {}
         self.standings: dict[str, Standing] = {}
@@ -82,17 +89,21 @@ class Report:
         self.assets = {name: history for name, history in self.assets.items() if history.records}
         if fleet is not None:
             self._fleet, self._keys = fleet, profile.keys_by_asset(fleet)
-            # No event tells of an open episode's peak. A snapshot may be of an older one, hence the test.
-            for asset, peak in profile.open_episodes(fleet).items():
-                episode = self.assets[str(asset)].open_episode if asset in self.assets else None
-                if episode is not None and peak.score == episode.peak[VALUE]:
-                    episode.finding = finding_of(peak)
+            self.add_peaks(fleet)
         detailed = [history for history in self.ranked()[:DETAILED_ASSETS] if history.episodes]
         for history in detailed:
             episodes = history.by_importance()[: _TRACED_EPISODES // len(detailed)]
             self._watched[history.name] = [e for e in episodes if e.finding.blames and e.first is not None]
             for episode in self._watched[history.name]:
                 episode.closeup = Closeup(episode.finding.blames, self.models(history.name)[1])
+
+    def add_peaks(self, fleet: Fleet) -> None:
+        """An open episode may have peaked since its last update, and only its model knows how."""
+        for event in (event for key in fleet for event in fleet.open_episodes(key)):
+            if (history := self.assets.get(str(event.asset))) and (episode := history.open_episode):
+                # A snapshot may be of an older episode.
+                if event.peak_score == episode.peak[VALUE]:
+                    history.revise(episode, Finding.of(event, float(episode.last[SECONDS])))
 
     def last_peaks(self) -> dict[Hashable, int]:
         """By key in the fleet, the position of the last peak whose readings are to be kept."""
@@ -118,40 +129,71 @@ class Report:
             closeup.ends_at(episode.last_shown)
 
     def end_readings(self) -> None:
-        self.standings = compare(self.trends)
+        self.standings = compare(self.trends, self.context)
+
+    def context(self, sensors: Sequence[str]) -> NDArray[np.bool_]:
+        """Which of them only help to predict the others, and are never named."""
+        # The rules keep a table for each set of names, and a fleet may have any number of sets.
+        return np.array([self.rules.table((name,))[2, 0] > 0 for name in sensors], bool)
+
+    def precedent(self, dossier: Dossier) -> Case | None:
+        """The latest case with a note that another asset had in the same cone."""
+        if not self.noted:
+            return None
+        # A history's name may say its partition too.
+        case, alarm = dossier.case, dossier.worst.finding.alarm
+        own = replace(case, worst=replace(case.worst, asset=alarm.asset)) if alarm else case
+        return with_precedent(own, self.noted.values()).precedent
+
+    def is_critical(self, asset: History) -> bool:
+        """Whether it has a critical case that nobody has answered."""
+        return any(not each.case.verdict and each.case.severity == "critical" for each in asset.cases)
 
     def state(self, asset: History) -> str:
         if asset.open_episode:
             return "open"
         if asset.changed:
             return "changed"
-        if any(episode.verdict == "fault" for episode in asset.episodes):
+        verdicts = {dossier.case.verdict for dossier in asset.cases}
+        if "fault" in verdicts and not self.is_critical(asset):
             return "fault"
-        if asset.name in self.standings and self.standings[asset.name].odd:
+        if self._is_odd(asset) and not self.is_critical(asset):
             return "odd"
+        if None in verdicts:
+            return "unanswered"
         return "closed" if asset.flagged or asset.episodes else "quiet" if asset.ready else "warming"
 
+    def _is_odd(self, asset: History) -> bool:
+        return asset.name in self.standings and bool(self.standings[asset.name].odd)
+
     def reasons(self, asset: History) -> list[str]:
-        """Why it has its state, in a sentence or two."""
-        state, episodes = self.state(asset), asset.by_importance()
+        """Its worst case, and whatever else gives it its state, in a sentence each."""
+        state, cases = self.state(asset), asset.worst_first()
+        reasons = [dossier.worst.finding.brief for dossier in cases[:1]]
         if state == "fault":
-            episodes = [episode for episode in episodes if episode.verdict == "fault"]
-        reasons = [episodes[0].finding.brief] if episodes and state != "odd" else []
+            word, behind = "Known fault", [each.worst for each in cases if each.case.verdict == "fault"]
+        elif asset.open_episode:
+            word, behind = "Open", [asset.open_episode]
+        else:
+            word, behind = "Changed", asset.changes
+        if behind and not any(episode in cases[0].episodes for episode in behind):
+            reasons.append(f"{word}: {behind[0].finding.brief}")
         if state == "changed" and not asset.changes:
-            reasons = [_UNTOLD_CHANGE]
-        if (standing := self.standings.get(asset.name)) and standing.odd:
-            reasons.append(standing.sentence)
+            reasons.append(_UNTOLD_CHANGE)
+        if self._is_odd(asset):
+            is_first = self._urgency(asset) == _ODD
+            reasons.insert(0 if is_first else len(reasons), self.standings[asset.name].sentence)
         return reasons
 
     def ranked(self) -> list[History]:
-        """By state where that is urgent, and then by recent flags. Names settle ties."""
+        """By the worst case, and then by recent flags. Names settle ties."""
+        by_name = sorted(self.assets.values(), key=lambda asset: asset.name)
+        return sorted(by_name, key=lambda a: (self._urgency(a), a.concern, bool(a.ready)), reverse=True)
 
-        def key(asset: History) -> tuple[int, bool, float, bool, str]:
-            state = self.state(asset)
-            urgency = _URGENT.index(state) if state in _URGENT else len(_URGENT)
-            return urgency, not asset.episodes, -asset.concern, not asset.ready, asset.name
-
-        return sorted(self.assets.values(), key=key)
+    def _urgency(self, asset: History) -> Urgency:
+        found = list(map(asset.urgency, asset.cases))
+        found += [_ODD] * self._is_odd(asset) + [_CHANGED] * asset.changed
+        return max(found, default=Urgency())
 
     def models(self, asset: str) -> tuple[Hashable, Models]:
         """The asset's key in the fleet, and its detectors by regime. It has none if the source has none."""

@@ -14,8 +14,10 @@ import numpy as np
 
 from stream_damex import profile
 
+from ..kafka.messages.verdict_status import Standing
 from ..wording import printable
-from . import lifetime, run_table
+from . import lifetime, overview, run_table
+from .casebook import Dossier
 from .closeup import Closeup
 from .contents import Report
 from .expectation import Models
@@ -37,7 +39,7 @@ _EXPECTED_RESOLUTION = 1e-2
 
 def content(report: Report, history: History, drawn: Episode | None = None) -> Json:
     """All but what the model has learned. If an episode is given, it alone has its charts."""
-    changes = history.changes
+    changes, trend, episodes = history.changes, report.trends.get(history.name), history.by_importance()
     return {
         "records": history.records,
         "flagged": history.flagged,
@@ -45,8 +47,10 @@ def content(report: Report, history: History, drawn: Episode | None = None) -> J
         "inOrder": history.in_order,
         "scores": _series(history.scores, 2),
         "episodeCount": history.episode_count,
-        "episodes": [_episode(e, e in changes, drawn in (None, e)) for e in history.by_importance()],
-        "runs": run_table.runs(history, report.trends.get(history.name)),
+        "cases": [_case(report, dossier) for dossier in history.worst_first()],
+        "episodes": [_episode(e, e in changes, drawn in (None, e)) | _answer(history, e) for e in episodes],
+        "redLines": _red_lines(report, trend.sensors if trend else [], episodes),
+        "runs": run_table.runs(history, trend, report.context),
         "trends": lifetime.trends(report, history),
         "comparison": lifetime.comparison(report, history),
     }
@@ -88,6 +92,48 @@ def _pack(data: Json) -> str:
     return base64.b64encode(gzip.compress(msgspec.json.encode(data), 6, mtime=0)).decode()
 
 
+def _case(report: Report, dossier: Dossier) -> Json:
+    case, answered = dossier.case, dossier.answered
+    precedent = report.precedent(dossier)
+    return {
+        "id": case.first,
+        "count": case.episodes,
+        "since": case.since,
+        "severity": case.severity,
+        "growing": case.growing,
+        "sizes": [float(f"{size:.3g}") for size in case.sizes],
+        "summary": printable(dossier.worst.finding.summary),
+        "peak": case.worst.peak_score,
+        "leader": next((printable(str(b.name)) for b in case.worst.explanation.sensors), None),
+        "answer": answered and answered.standing and _verdict(answered.standing),
+        "precedent": precedent and overview.quoted(precedent),
+    }
+
+
+def _answer(history: History, episode: Episode) -> Json:
+    dossier, standing = history.case_of(episode), history.standing_of(episode)
+    # An undoing waits for a worker as a verdict does.
+    latest = [each.standing for each in (dossier.episodes if dossier else ()) if each.standing]
+    return {
+        "case": dossier and dossier.case.first,
+        "verdict": standing and standing.verdict,
+        "everywhere": bool(standing and standing.everywhere),
+        "applied": all(each.applied for each in latest),
+    }
+
+
+def _verdict(standing: Standing) -> Json:
+    by, note = printable(standing.by), printable(standing.note)
+    return {"episode": standing.alarm.id, "verdict": standing.verdict, "by": by, "note": note}
+
+
+def _red_lines(report: Report, sensors: list[str], episodes: list[Episode]) -> list[tuple[str, float, float]]:
+    """Each sensor that has one, with its low and its high line. One that it lacks becomes null."""
+    names = dict.fromkeys([*sensors, *(str(b.name) for episode in episodes for b in episode.finding.blames)])
+    lines = [(printable(name), *report.rules.table((name,))[:2, 0].tolist()) for name in names]
+    return [(name, low, high) for name, low, high in lines if math.isfinite(low) or math.isfinite(high)]
+
+
 def _episode(episode: Episode, asking: bool, drawn: bool) -> Json:
     finding, closeup = episode.finding, episode.closeup
     traces = (
@@ -101,11 +147,10 @@ def _episode(episode: Episode, asking: bool, drawn: bool) -> Json:
     )
     return {
         "id": str(episode.name),
+        "number": episode.number,
         "state": episode.state,
         "asking": asking,
-        "verdict": episode.verdict,
-        "everywhere": episode.everywhere,
-        "applied": episode.applied,
+        "severity": finding.severity,
         "summary": printable(finding.summary),
         "first": first,
         "last": last,
@@ -120,6 +165,7 @@ def _episode(episode: Episode, asking: bool, drawn: bool) -> Json:
                 "value": b.value,
                 "usual": b.usual,
                 "expected": b.expected,
+                "line": b.line,
             }
             for b in finding.blames
         ],

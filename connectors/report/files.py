@@ -25,7 +25,7 @@ from ..files.saved import SavedRun
 from ..reading.input_config import InputConfig
 from ..records import Records
 from ..wording import listing, printable
-from .contents import Report, finding_of
+from .contents import Report, rules_of
 from .history import Finding
 from .replay import Replay
 
@@ -62,16 +62,17 @@ def from_files(paths: Sequence[Path], settings: Settings, saved: SavedRun | None
 
 def from_records(source: str, batches: Callable[[], Iterable[Records]], fleet: Fleet) -> Report:
     """Score the records with this fleet. `batches` is called twice, and must give the same both times."""
-    report, done = Report(source, fleet.alarm_rate), 0
+    report, done = Report(source, fleet.alarm_rate, rules_of(fleet)), 0
     start = copy.deepcopy(fleet)
     for event in (event for key in fleet for event in fleet.open_episodes(key)):
-        report.history(str(event.asset)).add_event("opened", event.episode, -1, finding_of(event.explanation))
+        report.history(str(event.asset)).add_event("opened", event.episode, -1, Finding.of(event))
     for records in batches():
         result = records.process(fleet)
-        for event in result.events:
-            report.history(str(event.asset)).add_event(
-                event.kind, event.episode, done + event.row, finding_of(event.explanation), event.records
-            )
+        # Of one record, an update precedes an ending.
+        for event in sorted([*result.updates, *result.events], key=lambda event: event.row):
+            finding = Finding.of(event, float(records.seconds[event.row]))
+            history = report.history(str(event.asset))
+            history.add_event(event.kind, event.episode, done + event.row, finding, event.records)
         rows = done + np.arange(len(records))
         flags = result.alarm, result.ready, result.attention
         report.add_scores(records.assets, rows, records.seconds, result.score, *flags)

@@ -9,22 +9,25 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_damex import Blame
+from stream_damex import Blame, Event, Explanation
+from stream_damex.results import Severity
 from stream_damex.tuning import QUIET_RECORDS
 
 from ..wording import listing
+from .casebook import Dossier, with_episodes, with_standing, without
 from .closeup import Closeup
 from .runs import Runs
 from .trace import EPISODE_SPANS, NUMBER, SECONDS, VALUE, Points, Trace
 
 if TYPE_CHECKING:
     from ..kafka.messages.alarms import Alarm
+    from ..kafka.messages.verdict_status import Standing
 
 Positions = NDArray[np.int64]
 
@@ -36,7 +39,7 @@ HALF_LIFE = 4096
 _LEAD = 120
 # About one span for each pixel or two of a chart.
 _ASSET_SPANS = 768
-_SENSORS_IN_BRIEF = 3
+_OTHERS_IN_BRIEF = 2
 # A source gives all its alarms before any score, and each run needs the words of its worst.
 _DROPPED_EPISODES = 2000
 
@@ -53,13 +56,20 @@ class Finding:
     """The time of the event."""
     alarm: Alarm | None = None
     """The message that told of it, which a verdict refers to."""
+    severity: Severity = "warning"
+
+    @classmethod
+    def of(cls, event: Event, seconds: float = math.nan) -> Finding:
+        why = event.explanation
+        return cls(str(why), why.sensors, why.score, seconds, None, event.severity)
 
     @property
     def brief(self) -> str:
         """For a list of assets, where the figures of several sensors would crowd out the rest."""
-        return (
-            listing(list(map(str, self.blames)), _SENSORS_IN_BRIEF) if len(self.blames) > 1 else self.summary
-        )
+        if len(self.blames) < 2:
+            return self.summary
+        first = Explanation(self.score, (self.blames[0],), frozenset(), 0.0, 0.0, 0, True)
+        return f"{first}, with {listing(list(map(str, self.blames[1:])), _OTHERS_IN_BRIEF)}"
 
 
 @dataclass(eq=False)
@@ -74,14 +84,15 @@ class Episode:
     state: str = "open"
     """Or closed, new_normal, or the cause of its closing."""
     began: float = math.nan
-    """The time of its first event, for as long as its scores are not there."""
-    verdict: str | None = None
-    answered: bool = False
-    """Whether it ever had a verdict."""
-    everywhere: bool = False
-    """Whether the verdict is for the whole fleet."""
-    applied: bool = True
-    """Whether a worker has carried out the latest verdict, or its undoing."""
+    """The time of its first event."""
+    number: int = 0
+    """It counts the asset's episodes from 1."""
+    written: float = 0.0
+    """When its first event was written, where the source says."""
+    standing: Standing | None = None
+    """The latest verdict, or undoing, that names this very episode."""
+    filed: bool = False
+    """Whether it has its lasting place in a case."""
 
     # From the scores. The three points are its first, last and highest flagged records.
     first: Points | None = None
@@ -147,6 +158,18 @@ class Worst:
     """What it found, if the episode was dropped before its scores were read."""
 
 
+class Urgency(NamedTuple):
+    """Of a case, and higher for a worse one. This is the detector's order, but for `goes_on` and
+    `returns`, which tell warnings apart."""
+
+    unanswered: bool = False
+    unmended: bool = False
+    critical: bool = False
+    goes_on: bool = False
+    returns: bool = False
+    score: float = 0.0
+
+
 class History:
     """Give it a stretch's events before that stretch's scores."""
 
@@ -171,6 +194,9 @@ class History:
         """Whether every record has a time, and none is earlier than the one before."""
         self.episodes: list[Episode] = []
         self.runs = Runs(Worst)
+        self._filed: list[Dossier] = []
+        """The cases of all but the latest episodes, which may still change."""
+        self._cases: list[Dossier] | None = None
         self._dropped: deque[tuple[int, float, str]] = deque(maxlen=_DROPPED_EPISODES)
         """The positions and summary of each episode that was dropped before its scores were read."""
         self._recent: tuple[Positions, Points] = np.empty(0, np.int64), np.empty((0, 3))
@@ -183,11 +209,48 @@ class History:
         return self.episodes[-1] if self.episodes and self.episodes[-1].state == "open" else None
 
     @property
+    def cases(self) -> list[Dossier]:
+        """In no order."""
+        if self._cases is None:
+            latest = (episode for episode in self.episodes if not episode.filed)
+            self._cases = list(map(with_standing, with_episodes(self._filed, self.name, latest)))
+        return self._cases
+
+    def urgency(self, dossier: Dossier) -> Urgency:
+        case, critical = dossier.case, dossier.case.severity == "critical"
+        unanswered, unmended = case.verdict is None, case.verdict == "fault"
+        if critical:
+            return Urgency(unanswered, unmended, critical, score=case.worst.peak_score)
+        # A warning that came once and has passed is the likeliest to be a false alarm.
+        goes_on = dossier.episodes[-1].state == "open" or any(e in dossier.episodes for e in self.changes)
+        return Urgency(unanswered, unmended, critical, goes_on, case.episodes > 1, case.worst.peak_score)
+
+    def worst_first(self) -> list[Dossier]:
+        return sorted(self.cases, key=self.urgency, reverse=True)
+
+    def case_of(self, episode: Episode) -> Dossier | None:
+        return next((dossier for dossier in self.cases if episode in dossier.episodes), None)
+
+    def standing_of(self, episode: Episode) -> Standing | None:
+        """The verdict that covers it, which may have been given on another episode of its case."""
+        dossier = self.case_of(episode)
+        return dossier.standing_of(episode) if dossier else None
+
+    def answer(self, episode: Episode, standing: Standing) -> None:
+        episode.standing, self._cases = standing, None
+
+    def revise(self, episode: Episode, finding: Finding) -> None:
+        """Take an update. One that comes after the episode's end, or after a later one, is ignored."""
+        if episode.state == "open" and finding.score >= episode.finding.score:
+            episode.finding = replace(finding, alarm=finding.alarm or episode.finding.alarm)
+            self._cases = None
+
+    @property
     def changes(self) -> list[Episode]:
         """Those that became the new normal, where the readings have not returned and nobody has answered."""
         if self.successor and not self.successor.attention:
             return []
-        return [episode for episode in self._lasting() if not episode.verdict]
+        return [episode for episode in self._lasting() if not self.standing_of(episode)]
 
     @property
     def changed(self) -> bool:
@@ -200,8 +263,12 @@ class History:
             episode
             for episode in self.episodes
             if episode.state == "new_normal"
-            and (episode.closed >= self._settled or (episode.answered and self.attention))
+            and (episode.closed >= self._settled or (self.attention and self._was_answered(episode)))
         ]
+
+    def _was_answered(self, episode: Episode) -> bool:
+        dossier = self.case_of(episode)
+        return any(each.standing for each in (dossier.episodes if dossier else [episode]))
 
     @property
     def pace(self) -> float:
@@ -220,8 +287,11 @@ class History:
     def add_event(
         self, kind: str, name: Hashable, position: int | None, finding: Finding, records: float = math.inf
     ) -> None:
-        """`kind` is opened, or the state that the episode ends in. An event that comes again is ignored."""
-        episode, before = self.open_episode, self._last_event
+        """`kind` is opened, updated, or the state that the episode ends in. An event that comes again is
+        ignored."""
+        episode, before, self._cases = self.open_episode, self._last_event, None
+        if kind == "updated":
+            return self.revise(episode, finding) if episode and episode.name == name else None
         if position is not None:
             # An unknown episode at an earlier position means that the offsets have started again.
             if (position < before[0] and self.find(name)) or (position, kind, name) == before:
@@ -238,9 +308,7 @@ class History:
                 self.episodes[-1].closed = min(self.episodes[-1].closed, position - 1)
             # With its opening gone from the source, it began at some time after the event before.
             episode = Episode(name, position if kind == "opened" else before[0] + 1, finding)
-            episode.began = finding.seconds
-            self.episodes.append(episode)
-            self.episode_count += 1
+            self.episodes.append(self._counted(episode))
         if kind != "opened":
             episode.state, episode.finding, episode.records = kind, finding, records
             episode.closed = math.inf if position is None else position
@@ -249,12 +317,17 @@ class History:
         self, kind: str, name: Hashable, position: int, finding: Finding, records: float
     ) -> None:
         """One from before those already given. It must not end the episode that is open now."""
+        self._cases = None
         if (episode := self.find(name)) is None:
-            episode = Episode(name, position, finding, position, state="closed", began=finding.seconds)
+            episode = self._counted(Episode(name, position, finding, position, state="closed"))
             self.episodes.insert(sum(other.opened < position for other in self.episodes[:-1]), episode)
-            self.episode_count += 1
         if kind != "opened" and episode.state != "new_normal":
             episode.state, episode.finding, episode.records, episode.closed = kind, finding, records, position
+
+    def _counted(self, episode: Episode) -> Episode:
+        self.episode_count += 1
+        episode.number, episode.began = self.episode_count, episode.finding.seconds
+        return episode
 
     def add_scores(
         self,
@@ -271,8 +344,9 @@ class History:
         points = np.column_stack([self.records + 1 + np.arange(count), seconds, scores])
         if not self.ready:
             self.warm_until += int(ready.argmax()) if ready.any() else count
-        # A score in the warm-up is against next to nothing, and would pass for a peak.
-        points[~ready, VALUE] = np.nan
+        # A score in the warm-up is against next to nothing, and would pass for a peak. Only a red line
+        # flags a record then.
+        points[~ready & ~flagged, VALUE] = np.nan
         self.scores.add(points)
         self.records += count
         self.ready += int(ready.sum())
@@ -295,7 +369,10 @@ class History:
         self.in_order &= bool((np.diff(points[:, SECONDS]) >= 0).all())
         for episode in self.episodes:
             if episode.opened <= positions[-1] and episode.closed >= positions[old]:
+                height = episode.height
                 episode.add_scores(positions, points, flagged, old)
+                if episode.height > height:
+                    self._cases = None
         self._recent = positions[-_LEAD:].copy(), points[-_LEAD:].copy()
         self.prune()
 
@@ -319,11 +396,18 @@ class History:
             worst.changed, worst.episode = True, worst.episode if worst.flagged else next(before, None)
 
     def prune(self) -> None:
-        """Keep the latest episodes, and of the others those that ask for attention or peaked highest."""
+        """Keep the latest episodes, and of the others those that ask for attention or have a verdict, the
+        worst and the last of each case, and those that peaked highest."""
         older = self.episodes[:-LATEST_EPISODES]
+        for episode in (episode for episode in older if not episode.filed):
+            self._filed, episode.filed = with_episodes(self._filed, self.name, [episode]), True
+            self._cases = None
         if len(older) > HIGHEST_EPISODES:
-            urgent = {*self.changes, *(episode for episode in older if episode.verdict == "fault")}
-            kept = set(sorted(older, key=lambda e: (e not in urgent, -e.height))[:HIGHEST_EPISODES])
+            urgent = {*self.changes, *(each.answered for each in map(with_standing, self._filed))}
+            ends = {episode for each in self._filed for episode in (each.worst, each.episodes[-1])}
+            by_worth = sorted(older, key=lambda e: (e not in urgent, e not in ends, -e.height))
+            kept = set(by_worth[:HIGHEST_EPISODES])
+            self._filed, self._cases = without(self._filed, set(by_worth[HIGHEST_EPISODES:])), None
             for episode in (episode for episode in older if episode not in kept):
                 if episode.first is None:
                     self._dropped.append((episode.opened, episode.closed, episode.finding.summary))
@@ -332,6 +416,17 @@ class History:
             self.episodes[:-LATEST_EPISODES] = [episode for episode in older if episode in kept]
 
     def by_importance(self) -> list[Episode]:
-        """The open episode, then the changes that ask for attention, and then the others by their load."""
+        """One episode of each case, worst case first, and then the others by their load. A case is led by
+        what asks for an answer: its open episode, a change, or else its worst that has none."""
         changes = set(self.changes)
-        return sorted(self.episodes, key=lambda e: (e.state != "open", e not in changes, -e.load, -e.opened))
+
+        def lead(dossier: Dossier) -> Episode:
+            unanswered = {each for each in dossier.episodes if not dossier.standing_of(each)}
+            worst = dossier.worst
+            return max(
+                dossier.episodes,
+                key=lambda e: (e.state == "open", e in changes, e in unanswered, e is worst, e.height),
+            )
+
+        by_load = sorted(self.episodes, key=lambda e: (-e.load, -e.opened))
+        return list(dict.fromkeys([*map(lead, self.worst_first()), *by_load]))

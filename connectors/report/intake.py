@@ -13,6 +13,8 @@ import numpy as np
 from confluent_kafka import Message
 from numpy.typing import NDArray
 
+from stream_damex import Fleet
+
 from ..config import Settings
 from ..kafka.cluster import Topics
 from ..kafka.cluster.tail import written
@@ -20,25 +22,29 @@ from ..kafka.messages.alarms import Alarm, output_times
 from ..kafka.messages.control import Entry
 from ..kafka.messages.decoding import decoded
 from ..kafka.messages.scores import Score
-from ..kafka.messages.verdict_status import Verdicts
+from ..kafka.messages.verdict_status import Standing, Verdicts
 from ..payloads import Decoder
 from ..reading.sequencing import Sequencer
 from ..records import Records
 from ..wording import counted
-from .contents import Report
+from .casebook import noted_case
+from .contents import Report, rules_of
 from .history import Finding, History
 
 _COLUMNS = attrgetter("asset", "offset", "timestamp", "score", "alarm", "ready", "attention")
 
 
 class Intake:
-    def __init__(self, settings: Settings, source: str, alarm_rate: float) -> None:
-        self.report = Report(source, alarm_rate)
+    def __init__(self, settings: Settings, source: str, fleet: Fleet) -> None:
+        """`fleet` has the alarm rate, the red lines and the context."""
+        self.report = Report(source, fleet.alarm_rate, rules_of(fleet))
         self.sources: dict[str, tuple[str, int]] = {}
         """The asset and the partition behind each name in the report."""
         self._settings, self._times = settings, output_times(settings.input)
         self._names: dict[str, dict[int, str]] = {}
         self._verdicts = Verdicts()
+        self._updates: dict[tuple[str, int], tuple[float, Alarm]] = {}
+        """By asset and partition, the latest update and when it was written. It may precede its opening."""
         self._latest: dict[str, Score] = {}
         self._repeating: set[str] = set()
         self._foreign: Counter[str] = Counter()
@@ -46,7 +52,7 @@ class Intake:
 
     @classmethod
     def of_topics(cls, settings: Settings) -> Intake:
-        return cls(settings, f"the topic {settings.input_topic}", settings.fleet().alarm_rate)
+        return cls(settings, f"the topic {settings.input_topic}", settings.fleet())
 
     def name(self, asset: str, partition: int) -> str:
         """An asset that is spread over partitions has a model in each, and so a history for each."""
@@ -72,18 +78,32 @@ class Intake:
         for table in self.report.assets, self.report.trends, self._latest:
             table.pop(name, None)
         self._repeating.discard(name)
+        self._updates.pop((asset, partition), None)
 
     def add_alarms(self, messages: Sequence[Message]) -> None:
+        """Of the alarms topic, or of the updates topic."""
         for message, alarm in zip(messages, decoded(messages, Alarm), strict=True):
             if alarm is None:
-                self._foreign[Topics.of(self._settings).alarms] += 1
+                self._foreign[message.topic() or ""] += 1
             else:
                 self.add_alarm(alarm, written(message))
 
     def add_alarm(self, alarm: Alarm, written: float) -> None:
-        history = self.report.history(self.name(alarm.asset, alarm.partition))
+        source = alarm.asset, alarm.partition
+        if alarm.event != "updated":
+            self._add_event(alarm, written)
+        elif source not in self._updates or written >= self._updates[source][0]:
+            self._updates[source] = written, alarm
+        if source in self._updates and self.knows(*source):
+            update, history = self._updates[source][1], self.report.history(self.name(*source))
+            history.add_event("updated", update.id, update.offset, self._finding(update))
+
+    def _finding(self, alarm: Alarm) -> Finding:
         blames, seconds = [b.blame() for b in alarm.sensors], self._times.read(alarm.timestamp)[1]
-        finding = Finding(alarm.summary, blames, alarm.peak_score, seconds, alarm)
+        return Finding(alarm.summary, blames, alarm.peak_score, seconds, alarm, alarm.severity or "warning")
+
+    def _add_event(self, alarm: Alarm, written: float) -> None:
+        history, finding = self.report.history(self.name(alarm.asset, alarm.partition)), self._finding(alarm)
         kind, offset = alarm.cause or alarm.event, alarm.offset
         # Once the alarms topic has gained partitions, an asset's events can be read in any order.
         if written < history.alarmed and offset is not None and offset < history.last_event:
@@ -91,31 +111,38 @@ class Intake:
         else:
             history.add_event(kind, alarm.id, offset, finding, alarm.records)
             history.alarmed = written
+        if (episode := history.find(alarm.id)) and not episode.written:
+            episode.written = written
         self._update(alarm)
         history.prune()
 
     def add_verdicts(self, messages: Sequence[Message]) -> None:
         for episode in self._verdicts.take(messages):
-            self._update(self._verdicts.by_episode[episode].alarm)
+            self._take(self._verdicts.by_episode[episode])
 
     def add_entry(self, entry: Entry, offset: int, written: float) -> None:
         """A verdict, or the receipt for one, from elsewhere than a topic."""
         if standing := self._verdicts.add(entry, offset, written):
-            self._update(standing.alarm)
+            self._take(standing)
+
+    def _take(self, standing: Standing) -> None:
+        self.report.noted.pop(standing.alarm.id, None)
+        if standing.verdict and standing.note:
+            self.report.noted[standing.alarm.id] = noted_case(standing)
+        self._update(standing.alarm)
 
     def _histories(self, asset: str) -> list[History]:
         return [self.report.assets[n] for n in self._names.get(asset, {}).values() if n in self.report.assets]
 
     def _update(self, alarm: Alarm) -> None:
         """Give the episode its verdict. Where its asset has moved, it may end in another history."""
-        episodes = [found for history in self._histories(alarm.asset) if (found := history.find(alarm.id))]
-        ended = next((episode for episode in episodes if episode.state != "open"), None)
-        for episode in episodes:
+        found = [(h, episode) for h in self._histories(alarm.asset) if (episode := h.find(alarm.id))]
+        ended = any(episode.state != "open" for _, episode in found)
+        for history, episode in found:
             if ended and episode.state == "open":
                 episode.state = "closed"
             if given := self._verdicts.by_episode.get(alarm.id):
-                episode.verdict, episode.everywhere = given.verdict, given.everywhere
-                episode.applied, episode.answered = given.applied, True
+                history.answer(episode, given)
 
     def scores(self, messages: Sequence[Message]) -> tuple[Sequence[str], list[NDArray[Any]]]:
         """The arguments of `Report.add_scores` for those that are new. It notes when each asset was heard."""

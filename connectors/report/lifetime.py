@@ -68,6 +68,8 @@ def comparison(report: Report, history: History) -> Json | None:
     if standing is None:
         return None
     largest = np.argsort(-np.abs(standing.offsets / standing.spreads).round(3), kind="stable").tolist()
+    context = report.context(standing.sensors)
+    largest = [column for column in largest if not context[column]]
     cohort = np.sort(standing.cohort, axis=0)
     cohort = cohort[np.linspace(0, len(cohort) - 1, min(len(cohort), _PEERS_DRAWN)).round().astype(int)]
     sensors = []

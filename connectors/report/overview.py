@@ -10,7 +10,10 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from stream_damex.cases import Case
+
 from ..wording import counted, printable
+from .casebook import Dossier
 from .contents import Report
 from .history import History
 from .trace import NUMBER, VALUE, Trace, is_date
@@ -26,12 +29,14 @@ _STATES = {
     "changed": "Changed",
     "fault": "Known fault",
     "odd": "Unlike its fleet",
+    "unanswered": "Unanswered",
     "closed": "Past alarms",
     "warming": "Warming up",
     "quiet": "No alarm",
 }
 # What a headline says of one asset, and of several.
 _NEWS = {
+    "critical": ("has a critical case", "have a critical case"),
     "open": ("has an open alarm", "have an open alarm"),
     "changed": ("has changed and not come back", "have changed and not come back"),
     "fault": ("has a known fault", "have a known fault"),
@@ -48,11 +53,14 @@ def headline(report: Report) -> str:
         return "No record has been scored yet"
     states, alone = Counter(map(report.state, report.assets.values())), len(report.assets) == 1
     fleet = next(iter(report.assets)) if alone else counted(len(report.assets), "asset")
+    states["critical"] = sum(map(report.is_critical, report.assets.values()))
     if news := [(states[state], said[states[state] > 1]) for state, said in _NEWS.items() if states[state]]:
+        if alone:
+            return f"{fleet} {' and '.join(said for _, said in news)}"
         (count, said), *others = news
-        first = f"{fleet} {said}" if alone else f"{count:,} of {fleet} {said}"
+        first = f"{count:,} of {fleet} {said}"
         return "; ".join([first, *(f"{count:,} {said}" for count, said in others)])
-    if earlier := states["closed"]:
+    if earlier := states["unanswered"] + states["closed"]:
         return f"No alarm is open; {'' if alone else f'{earlier:,} of '}{fleet} had one earlier"
     return f"No alarms on {fleet}" if states["quiet"] else f"Too few records to judge {fleet}"
 
@@ -93,14 +101,42 @@ def notes(report: Report, more: Sequence[str]) -> str:
 def row(report: Report, asset: History, rank: int, link: str | None, heard: str, picture: str) -> str:
     """`heard` is from `last_record` or `last_heard`, and `picture` from `sparkline`."""
     state, reasons = report.state(asset), report.reasons(asset)
-    why = f'<span class="why">{"<br>".join(map(text, reasons))}</span>' if reasons else ""
+    lines = list(map(text, reasons))
+    for dossier in asset.worst_first()[:1]:
+        if dossier.worst.finding.blames and dossier.worst.finding.brief == reasons[0]:
+            lines[0] += "".join(f'<span class="case">{text(each)}</span>' for each in _about(report, dossier))
+    why = f'<span class="why">{"".join(f"<span>{line}</span>" for line in lines)}</span>' if lines else ""
+    severity = '<span class="severity">Critical</span>' * report.is_critical(asset)
     count = counted(asset.episode_count, "episode") if asset.episodes else counted(asset.records, "record")
     href = f' href="#{link}"' if link else ""
     return (
         f'<li><a id="row-{rank}" class="{state}"{href}><span class="rank">{rank}</span>'
-        f'<b>{text(asset.name)}</b><span class="state">{_STATES[state]}</span>{why}'
+        f'<b>{text(asset.name)}</b>{severity}<span class="state">{_STATES[state]}</span>{why}'
         f"<small>{' · '.join(filter(None, [count, heard]))}</small>{picture}</a></li>"
     )
+
+
+def _about(report: Report, dossier: Dossier) -> list[str]:
+    """How often, since when and whether it grows, and then what has been written of it."""
+    case, since = dossier.case, dossier.case.since
+    when = f"{datetime.fromtimestamp(since, UTC):%b %d %H:%M}" if is_date(since) else ""
+    if case.episodes > 1:
+        lines = [f"{case.episodes:,} times{f' since {when}' * bool(when)}{', and growing' * case.growing}"]
+    else:
+        lines = [f"{'Since' if dossier.worst.state == 'open' else 'Once, on'} {when}"] * bool(when)
+    if case.note:
+        lines.append(f"{'Noted' if case.verdict else 'Back after'}: {_signed(case)}")
+    elif precedent := report.precedent(dossier):
+        lines.append(quoted(precedent))
+    return lines
+
+
+def quoted(precedent: Case) -> str:
+    return printable(f"The like of it on {precedent.asset}: {_signed(precedent)}")
+
+
+def _signed(case: Case) -> str:
+    return f"“{case.note}”{f' ({case.by})' * bool(case.by)}"
 
 
 def end_of(report: Report) -> float:

@@ -17,7 +17,7 @@ LISTED_ASSETS = 2000
 # Under 10 MB with room to spare. Plotly takes half.
 _PAGE_BYTES = 9_500_000
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:"
-_SCRIPTS = ("text", "keyboard", "charts", "episode", "trends", "runs", "profile", "asset")
+_SCRIPTS = ("text", "keyboard", "charts", "episode", "cases", "trends", "runs", "profile", "asset")
 
 
 def check_output(output: Path, inputs: Sequence[Path] = ()) -> None:

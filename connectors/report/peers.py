@@ -8,10 +8,11 @@ judged by how large the other assets' offsets are. No asset has a part in a regr
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .trace import Points
 from .trend import Trend
@@ -30,6 +31,9 @@ _ODD_SENSORS = 3
 _COHORTS = 20
 # Enough to find each sensor's bulk.
 _SAMPLED_ASSETS = 200
+
+Context = Callable[[Sequence[str]], NDArray[np.bool_]]
+"""Says which of these sensors are never to be named."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,7 +79,7 @@ class Standing:
         return table - self.regression.residuals(table, shifts)
 
 
-def compare(trends: Mapping[str, Trend]) -> dict[str, Standing]:
+def compare(trends: Mapping[str, Trend], context: Context | None = None) -> dict[str, Standing]:
     """The standing of each asset that has enough peers: those of its group that have its sensors."""
     groups: dict[str | None, dict[str, Trend]] = defaultdict(dict)
     for name, trend in trends.items():
@@ -85,7 +89,8 @@ def compare(trends: Mapping[str, Trend]) -> dict[str, Standing]:
     for group in groups.values():
         for sensors, members, judged in _cohorts({name: frozenset(t.sensors) for name, t in group.items()}):
             cohort = _Cohort(sensors, [_table(group[name], sensors) for name in members])
-            standings |= {name: cohort.standing(at) for at, name in enumerate(members) if name in judged}
+            spared = context(sensors) if context else np.zeros(len(sensors), bool)
+            standings |= {name: cohort.standing(at, spared) for at, name in enumerate(members) if name in judged}
     return standings
 
 
@@ -143,7 +148,7 @@ class _Cohort:
         self._spreads = [unit * np.hypot(self._spread_without(fold), floor) for fold in folds]
         self._offsets: list[Points] = []
 
-    def standing(self, asset: int) -> Standing:
+    def standing(self, asset: int, context: NDArray[np.bool_]) -> Standing:
         table, fold, peers = self._tables[asset], self._folds[asset], len(self._tables) - 1
         regression, spreads = self._regressions[fold], self._spreads[fold]
         median = np.nanmedian if np.isnan(table).any() else np.median
@@ -152,7 +157,7 @@ class _Cohort:
         while True:
             offsets = median(regression.residuals(table, shifts), axis=0)
             large = np.abs(offsets) / spreads >= _ODD * (1 + 3 / peers)
-            large[odd] = False
+            large[odd] = large[context] = False
             if not large.any() or len(odd) == _ODD_SENSORS:
                 break
             # Of those that stand out, the one whose offset best accounts for the others'.

@@ -10,6 +10,7 @@ import numpy as np
 from ..wording import listing, printable
 from .history import History, Worst
 from .lifetime import Json, rounded
+from .peers import Context
 from .runs import LATEST_RUNS, Run
 from .trace import SECONDS
 from .trend import Trend
@@ -18,12 +19,12 @@ _FEWEST_KEPT = 8
 _SERIES = ("means", "lows", "highs", "expected")
 
 
-def runs(history: History, trend: Trend | None) -> Json | None:
+def runs(history: History, trend: Trend | None, context: Context) -> Json | None:
     """Oldest first. None for an asset with no gap in its times."""
     if history.runs.count < 2:
         return None
     shown = history.runs.kept[-LATEST_RUNS:]
-    sensors = _sensors(shown, trend) if trend and trend.sensors else []
+    sensors = _sensors(shown, trend, context) if trend and trend.sensors else []
     return {"count": history.runs.count, "rows": list(map(_row, shown)), "sensors": sensors}
 
 
@@ -57,18 +58,23 @@ def _row(run: Run[Worst]) -> Json:
         "flagged": worst.flagged,
         "changed": worst.changed,
         "peak": round(worst.peak, 1),
+        "critical": bool(worst.flagged and episode and episode.finding.severity == "critical"),
         "episode": episode and str(episode.name),
         "finding": printable(finding),
     }
 
 
-def _sensors(shown: list[Run[Worst]], trend: Trend) -> list[Json]:
-    """Those that have moved come first, and then the others by how far they are from what is expected."""
-    found, read = trend.by_run.by_run(), trend.by_run.runs.kept
+def _sensors(shown: list[Run[Worst]], trend: Trend, context: Context) -> list[Json]:
+    """Those that have moved come first, and then the others by how far they are from what is expected.
+    Nothing is expected of context, so it is left out."""
+    spared = np.flatnonzero(context(trend.sensors)).tolist()
+    found, read = trend.by_run.by_run(spared), trend.by_run.runs.kept
     rows = _places(shown, read)
     away = np.nan_to_num(np.abs(found.means - found.expected)[-1] / found.scatter)
     sensors = []
     for column in dict.fromkeys(found.moved + np.argsort(-away.round(3), kind="stable").tolist()):
+        if column in spared:
+            continue
         scatter = float(found.scatter[column])
         places = 1 - math.floor(math.log10(scatter))
         series = {name: np.append(getattr(found, name)[:, column], np.nan)[rows] for name in _SERIES}

@@ -7,6 +7,7 @@ regression fitted within runs (the fixed-effects estimator), which a change betw
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -92,8 +93,8 @@ class RunTrend:
             ones, centred = both[:, rows]
             self._moments += ones.T @ ones, centred.T @ ones, centred.T @ centred
 
-    def by_run(self) -> ByRun:
-        """O(d³ + runs d²)."""
+    def by_run(self, context: Sequence[int] = ()) -> ByRun:
+        """The columns of `context` predict the others, and never count as moved. O(d³ + runs d²)."""
         tables = [run.summary.padded(len(self._origin)) for run in self.runs.kept]
         counts, sums, lows, highs = np.stack(tables, axis=1)
         means = sums / np.where(counts > 0, counts, np.nan)
@@ -104,7 +105,7 @@ class RunTrend:
             scatter = np.hypot(_SPREAD_OF_A_MEAN * spread, _scatter_between_runs(residuals))
             large = np.abs(residuals[-1]) >= _MOVED * scatter
             large &= (counts > 0).sum(axis=0) >= _FEWEST_RUNS
-            large[moved] = False
+            large[[*moved, *context]] = False
             if not large.any() or len(moved) == _MOST_MOVED:
                 return ByRun(means, lows, highs, means - residuals, scatter, moved)
             # One sensor's drift shows in all that it predicts, but most in itself.

@@ -20,7 +20,7 @@ def from_store(path: Path, settings: Settings) -> Report:
     """It changes nothing, so `watch` may be running."""
     with closing(Store(path)) as store:
         numbers, fleet = range(1, store.batch_count() + 1), store.fleet()
-        intake = Intake(settings, f"the state {path}", fleet.alarm_rate)
+        intake = Intake(settings, f"the state {path}", fleet)
         events, report = Events(store, intake), intake.report
         while events.take():
             pass

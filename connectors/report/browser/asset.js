@@ -13,44 +13,21 @@ function scoreView(asset, choose) {
   ];
 }
 
-function episodeList({ episodes, episodeCount }, chosen, choose) {
-  if (!episodes.length) return [];
-  const rows = episodes.map((episode) => {
-    const { first, peak, summary } = episode;
-    const tr = row(
-      keyed(el("button", when(first)), episode.id),
-      stateChip(episode),
-      length(episode),
-      peak[2].toFixed(1),
-      summary,
-    );
-    tr.classList.toggle("chosen", episode === chosen);
-    tr.onclick = () => choose(episode);
-    return tr;
-  });
-  const listed = episodes.length < episodeCount ? `${episodes.length} of ` : "";
-  const order = episodes.length > 1 && " worst first; choose one to see why";
-  return [
-    el("h4", el("b", `${listed}${counted(episodeCount, "alarm episode")}`), order),
-    oneStop(el("div.scroll", table("episodes", ["From", "State", "Length", "Peak", "Why"], rows))),
-  ];
-}
-
 /** A box that is drawn again only when what it shows has changed, and keeps its scrolling. */
 function part(kind) {
   const box = el(kind);
   let shown;
   box.show = async (data, build) => {
     if (shown === (shown = JSON.stringify(data))) return;
-    const scrolled = box.querySelector(".scroll")?.scrollTop;
+    const scrolled = [...box.querySelectorAll(".scroll")].map(({ scrollTop }) => scrollTop);
     const drawn = fill(box, build());
-    box.querySelector(".scroll")?.scrollTo(0, scrolled ?? 0);
+    box.querySelectorAll(".scroll").forEach((list, i) => list.scrollTo(0, scrolled[i] ?? 0));
     await drawn;
   };
   return box;
 }
 
-/** What differs between the pages is in `page`: `answers(episode)`, `absent`, and `chosen()` if it cares. */
+/** What differs between the pages is in `page`: `answers(episode, itsCase)`, `absent`, and `chosen()` if it cares. */
 class AssetView {
   constructor(main, page) {
     this.page = page;
@@ -97,16 +74,21 @@ class AssetView {
     const copy = (selector) => link.querySelector(selector)?.cloneNode(true);
     const name = link.querySelector("b").textContent;
     parts.title.show(link.outerHTML, () =>
-      el(`h2.${link.className}`, el("span.name", name), copy(".state"), el("small", copy(".heard"))),
+      el(`h2.${link.className}`, el("span.name", name), copy(".severity"), copy(".state"), el("small", copy(".heard"))),
     );
     const listed = episodes.map((each) => ({ ...each, scores: null, traces: null }));
-    parts.list.show([listed, this.episode], () => episodeList(asset, episode, choose));
+    parts.list.show([asset.cases, listed, this.episode], () => caseList(asset, episode, choose));
     this.episodeCard.classList.toggle("episode-card", Boolean(episode));
     this.episodeCard.hidden = !episode;
     if (episode) {
-      parts.heading.show(listed[episodes.indexOf(episode)], () => episodeHeading(episode));
-      parts.answers.show([episode.id, episode.verdict, episode.everywhere, episode.applied], () =>
-        page.answers(episode),
+      const itsCase = asset.cases.find(({ id }) => id === episode.case);
+      parts.heading.show([listed[episodes.indexOf(episode)], itsCase], () => [
+        episodeHeading(episode),
+        itsCase && caseNotes(itsCase, episode),
+      ]);
+      const { id, verdict, everywhere, applied } = episode;
+      parts.answers.show([id, verdict, everywhere, applied, itsCase?.answer], () =>
+        page.answers(episode, itsCase),
       );
     }
     if (!charts) return;

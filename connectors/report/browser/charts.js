@@ -113,6 +113,27 @@ function dots(trace, symbol = "circle") {
   return { ...trace, mode: "markers", marker: { color: COLOURS.alarm, size: 8, symbol }, cliponaxis: false };
 }
 
+/** A sensor's red lines. An alarm names the one that was crossed, even if the page was not told of it. */
+function linesOf(redLines, sensor, blame) {
+  const [, ...given] = redLines.find(([name]) => name === sensor) ?? [];
+  return [...new Set([...given, blame?.line])].filter(Number.isFinite);
+}
+
+/** Draws the red lines, and widens the axis for those that are near. One far off would flatten the readings. */
+function withRedLines(layout, lines) {
+  const [low, high] = layout.yaxis.range;
+  const span = high - low;
+  const near = lines.filter((y) => y > low - span && y < high + span);
+  const range = ends([low, high, ...near.flatMap((y) => [y - span / 20, y + span / 20])]);
+  const across = { type: "line", name: "red line", xref: "paper", x0: 0, x1: 1 };
+  const shapes = near.map((y) => ({ ...across, y0: y, y1: y, line: { color: COLOURS.alarm, width: 1.5 } }));
+  const annotations = near.map((y) => ({
+    ...{ text: `red line ${y}`, showarrow: false, font: { color: COLOURS.alarm } },
+    ...{ xref: "paper", x: 0, xanchor: "left", y, yanchor: y > (range[0] + range[1]) / 2 ? "top" : "bottom" },
+  }));
+  return { ...layout, yaxis: { ...layout.yaxis, range }, shapes: [...layout.shapes, ...shapes], annotations };
+}
+
 function scoreChart(kind, axis, points, episodes, layout, whenDrawn) {
   const describe = (score) => `score ${score?.toFixed(1)}`;
   const top = 1.1 * Math.max(1.3 * threshold(), ...points.map((point) => point[2]));
@@ -199,7 +220,11 @@ function sensorChart(axis, trace, overlay, episode, blame, layout, whenDrawn) {
     line: { width: 1, color: COLOURS.alarm },
   });
   if (blame && blame.value !== null) {
-    const [number, seconds] = episode.peakExplained ? episode.peak : episode.first;
+    // An update, or a sensor that joined, may be of any record of the episode.
+    const away = (point) => Math.abs(point[2] - blame.value);
+    const within = points.filter((point) => point[0] >= episode.first[0] && point[2] !== null);
+    const nearest = within.reduce((a, b) => (away(b) < away(a) ? b : a), within[0] ?? episode.first);
+    const [number, seconds] = episode.peakExplained && blame === episode.blames[0] ? episode.peak : nearest;
     data.push(dots(line(axis, [[number, seconds, blame.value]], COLOURS.alarm, describe)));
   }
   if (trace.expected) {
@@ -228,7 +253,7 @@ function sensorChart(axis, trace, overlay, episode, blame, layout, whenDrawn) {
       );
   }
   const yaxis = { range: [low - margin, high + margin], nticks: 5, automargin: true };
-  return chart("sensor", data, { ...layout, yaxis, shapes }, whenDrawn);
+  return chart("sensor", data, withRedLines({ ...layout, yaxis, shapes }, trace.lines), whenDrawn);
 }
 
 /** Makes the charts that it is given to zoom together. */

@@ -27,8 +27,26 @@ function stateChip({ state, asking, verdict }) {
   return [Object.hasOwn(states, state) ? chip(state, states[state]) : chip("ended", "Closed")];
 }
 
+/** With enough digits to tell the reading from the line. */
+function pastLine(value, line) {
+  const near = [value, line].sort((a, b) => a - b);
+  if (value === null || line === null) return "past its red line";
+  const read = reading(value) === reading(line) ? reading(value, near) : reading(value);
+  return `${read}, ${value > line ? "above" : "below"} its red line of ${line.toLocaleString("en-US", { maximumSignificantDigits: 15 })}`;
+}
+
+/** What the leading sensor has reached since the open episode's latest update, if that is further out. */
+function furthest({ state, peakExplained, first }, trace, { reason, side, value, usual }) {
+  const level = ["extreme", "relation", "jump", "drift", "red_line"].includes(reason);
+  if (state !== "open" || peakExplained || !level) return "";
+  const within = pointsOf(trace).filter(([number]) => number >= first[0]);
+  const end = ends(within.map((point) => point[2]))[side === "high" ? 1 : 0];
+  const further = (side === "high" ? end > value : end < value) && reading(end, usual) !== reading(value, usual);
+  return further ? `. Its ${side}est so far is ${reading(end, usual)}` : "";
+}
+
 /** What a sensor did, in words. */
-function finding({ reason, side, value, usual, expected }) {
+function finding({ reason, side, value, usual, expected, line }) {
   const read = reading(value, usual);
   const found =
     {
@@ -37,8 +55,9 @@ function finding({ reason, side, value, usual, expected }) {
       stuck: `is stuck at ${read}`,
       quiet: `has gone unusually steady at ${read}`,
       noisy: "has become erratic",
-      oscillation: "swings up and down",
-      spike: `spiked to ${read}`,
+      oscillation: "swings up and down more than the other sensors explain",
+      spike: `spiked to ${read} and came straight back`,
+      red_line: `read ${pastLine(value, line)}`,
       missing: "has stopped reporting",
       infinite: "gave an infinite reading",
     }[reason] ?? `read ${read}`;
@@ -52,9 +71,10 @@ function episodeHeading(episode) {
   const { summary, first, peak, state, asking, peakExplained } = episode;
   const lasting = first[0] === null ? "" : `, for ${length(episode)}`;
   const facts = [
+    episode.severity === "critical" ? "Critical." : "A warning.",
     `From ${when(first)}${lasting}. Peak score ${peak[2].toFixed(1)}.`,
     ENDINGS[state],
-    state === "open" && !peakExplained && "The figures are those of its first record.",
+    state === "open" && !peakExplained && "The figures are those of its latest alarm or update.",
     asking && ASKING,
   ];
   return [el("p.sentence", summary), el("p.hint", facts.filter(Boolean).join(" "))];
@@ -72,7 +92,7 @@ function answerGiven({ verdict, everywhere, applied }) {
 }
 
 /** `absent` is what to say where there are no charts. */
-function episodeCharts(episode, { inOrder, profiles, trouble }, absent) {
+function episodeCharts(episode, { inOrder, profiles, trouble, redLines }, absent) {
   const { blames, traces, scores } = episode;
   const undrawnBlames = blames.filter(({ name }) => !traces.some((trace) => trace.name === name));
   const others = undrawnBlames.map((blame) => el("p.other", el("b", blame.name), " ", finding(blame)));
@@ -88,11 +108,12 @@ function episodeCharts(episode, { inOrder, profiles, trouble }, absent) {
   for (const trace of traces.filter((trace) => trace !== companion)) {
     const overlay = trace === traces[0] && companion;
     const blame = blames.find(({ name }) => name === trace.name);
-    const about = blame ? finding(blame) : `for comparison: it usually moves with ${traces[0].name}`;
+    const about = blame ? finding(blame) + furthest(episode, trace, blame) : `for comparison: it usually moves with ${traces[0].name}`;
     const xaxis = { ...structuredClone(axis.layout), showticklabels: false, title: {} };
     const beside = overlay && `. In blue: ${overlay.name}, which it usually moves with`;
     view.push(el("h4", el("b", trace.name), " ", about, beside));
-    view.push(sensorChart(axis, trace, overlay, episode, blame, { ...bare, xaxis }, join));
+    const lines = linesOf(redLines, trace.name, blame);
+    view.push(sensorChart(axis, { ...trace, lines }, overlay, episode, blame, { ...bare, xaxis }, join));
   }
   view.push(el("h4", el("b", "Score")), scoreChart("episode-score", axis, points, [episode], {}, join));
   const key = [

@@ -4,6 +4,7 @@ const FLEET_MS = 400;
 const ASSET_MS = 1000;
 // Drawing takes a while, and takes away the tooltip that someone may be reading.
 const CHARTS_MS = 3000;
+const [NOTE_LENGTH, NAME_LENGTH] = [500, 100];
 const [main, fleet, search, notes] = ["asset", "fleet", "find", "notes"].map((id) =>
   document.getElementById(id),
 );
@@ -90,18 +91,37 @@ function episodeIn(hash) {
   return new URLSearchParams(hash.slice(1)).get("episode");
 }
 
-function answers(episode) {
+/** What has been typed outlives a redraw: the name for as long as the page, and a note until it is sent. */
+const drafts = new Map();
+
+function field(key, label, most, given) {
+  const input = keyed(el("input"), label);
+  const value = drafts.get(key) ?? given ?? "";
+  Object.assign(input, { placeholder: label, ariaLabel: label, maxLength: most, value });
+  input.oninput = () => drafts.set(key, input.value);
+  return input;
+}
+
+function answers(episode, itsCase) {
   const { name } = current;
   const box = current.view.parts.answers;
   const problem = el("span");
+  const given = episode.verdict && itsCase.answer;
+  const draft = JSON.stringify([name, episode.case]);
+  const note = field(draft, "Note, such as what was found and done", NOTE_LENGTH, given?.note);
+  const by = field("by", "Your name", NAME_LENGTH, given?.by);
+  const signature = el("div.signature", note, by);
   const control = (text, title, onclick) => Object.assign(keyed(el("button", text), text), { title, onclick });
-  const button = (text, title, verdict, everywhere = false) =>
+  const button = (text, title, verdict, everywhere = false, id = episode.id) =>
     control(text, title, async () => {
-      const body = JSON.stringify({ asset: name, episode: episode.id, verdict, everywhere });
+      const signed = verdict ? { by: by.value, note: note.value } : {};
+      const body = JSON.stringify({ asset: name, episode: id, verdict, everywhere, ...signed });
       problem.removeAttribute("role");
       problem.textContent = "Sending…";
       try {
         await ask("verdicts", {}, { method: "POST", body, headers: { "Content-Type": "application/json" } });
+        drafts.delete(draft);
+        problem.textContent = "";
         hurryAsset();
       } catch (error) {
         problem.setAttribute("role", "alert");
@@ -109,13 +129,17 @@ function answers(episode) {
       }
     });
   const repaired = button("Repaired", "Close it, and judge the asset by what was normal before", "repaired");
-  if (episode.verdict)
+  if (given) {
+    const keep = button("Save note", "Keep the answer, with this note", given.verdict, episode.everywhere, given.episode);
+    signature.append(keep);
     return [
       answerGiven(episode),
       episode.verdict === "fault" && repaired,
-      button("Undo", "Take the answer back", null),
+      button("Undo", "Take the answer back", null, false, given.episode),
+      signature,
       problem,
     ];
+  }
 
   const askFirst = () => {
     const question = "Stop flagging the like of this on every asset of the fleet, also where it is a fault?";
@@ -139,6 +163,7 @@ function answers(episode) {
     button("Normal", "Do not flag the like of it on this asset again", "normal"),
     everywhere,
     !episode.applied && el("span.given", "The undoing is stored, and waits for a worker to carry it out."),
+    signature,
     problem,
   ];
   return choices;

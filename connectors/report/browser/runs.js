@@ -66,7 +66,8 @@ function smallRunTrend(sensor) {
   ]);
 }
 
-function runFinding({ finding, flagged, changed, judged }) {
+function runFinding({ finding, flagged, critical, changed, judged }) {
+  if (critical) return el("span", el("span.severity", "Critical"), " ", finding);
   if (flagged) return el("span.open", el("span.state", "Alarm"), " ", finding);
   if (changed) return el("span.changed", el("span.state", "Changed"), " ", finding);
   return el("span.hint", judged ? "No alarm" : "Warming up");

@@ -41,7 +41,7 @@ function smallTrend(sensor, odd) {
   ]);
 }
 
-function trendChart({ trends, inOrder, episodes }, sensor) {
+function trendChart({ trends, inOrder, episodes, redLines }, sensor) {
   const points = (values) => values.map((value, i) => [trends.numbers[i], trends.seconds[i], value]);
   const axis = timeAxis(points(sensor.means), inOrder);
   const range = heightOf(sensor);
@@ -69,7 +69,8 @@ function trendChart({ trends, inOrder, episodes }, sensor) {
     shapes.length && el("span.key.episode", "episode"),
   ].flatMap((part) => (part ? [part, " "] : []));
   const yaxis = { range, nticks: 6, automargin: true };
-  return [chart("trend", data, { xaxis: axis.layout, yaxis, shapes }), el("p.hint", key)];
+  const layout = withRedLines({ xaxis: axis.layout, yaxis, shapes }, linesOf(redLines, sensor.name));
+  return [chart("trend", data, layout), el("p.hint", key)];
 }
 
 function sensorButton(name, figure, picture, chosen, choose) {
