@@ -23,6 +23,8 @@ FLIGHTS, FLIGHT_RECORDS = 6, 400
 RECORDS = FLIGHTS * FLIGHT_RECORDS
 """Of each aircraft in a day."""
 RED_LINES = {"cht": (None, 460), "oil_pressure": (50, 95), "oil_temp": (None, 245)}
+CONTEXT = ["airspeed"]
+"""It cools the engine, and is the pilot's to choose."""
 
 # From the start of one flight to the start of the next.
 _TURN_SECONDS, _DAY_SECONDS = 7200, 86_400
@@ -93,7 +95,15 @@ class Fault:
 FAULTS = (
     Fault("N109SD", "propeller ice", 560, 620, {"vibration": 0.35, "rpm": -90}, 20, returns=(1, 0, 1)),
     Fault("N102SD", "stuck cylinder-head probe", 850, 1200, stuck=("cht",)),
-    Fault("N105SD", "induction leak", 940, 1060, {"egt": 50, "manifold_pressure": 0.6}, 10, returns=(1.5, 2, 2.5)),
+    Fault(
+        "N105SD",
+        "induction leak",
+        940,
+        1060,
+        {"egt": 50, "manifold_pressure": 0.6},
+        10,
+        returns=(1.5, 2, 2.5),
+    ),
     Fault("N111SD", "slow fuel leak", 1200, RECORDS, {"fuel_flow": 0.6}, growth=1200),
     Fault("N107SD", "oil leak", 2080, RECORDS, {"oil_pressure": -28, "oil_temp": 32}, growth=240),
 )

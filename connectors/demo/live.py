@@ -22,8 +22,7 @@ _TICK_SECONDS = 0.2
 # Of each aircraft, so that a day of flights takes four minutes.
 _RECORDS_IN_A_TICK = 2
 # Sent at once, so that there is something to look at and the first fault is seconds away.
-_HEAD_START = 700
-_STEPS_IN_A_DAY = 86_400 // aircraft.STEP_SECONDS
+_HEAD_START = 500
 
 
 def run_live_demo(port: int, stop: threading.Event, show: Callable[[str], object]) -> None:
@@ -52,7 +51,7 @@ def run_live_demo(port: int, stop: threading.Event, show: Callable[[str], object
 def _flights(stop: threading.Event) -> Iterator[Records]:
     fleet = len(aircraft.AIRCRAFT)
     for day in count():
-        records = aircraft.simulate(aircraft.RECORDS, LIVE_SEED + day, aircraft.FAULTS, day * _STEPS_IN_A_DAY)
+        records = aircraft.simulate(aircraft.RECORDS, LIVE_SEED + day, aircraft.FAULTS, day)
         start = 0
         for end in range(0 if day else _HEAD_START, aircraft.RECORDS + 1, _RECORDS_IN_A_TICK):
             yield records.take(slice(start * fleet, end * fleet))

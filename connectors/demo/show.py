@@ -26,6 +26,7 @@ from ..kafka.messages.scores import Score
 from ..kafka.worker.service import serve
 from ..metrics import Metrics
 from ..records import Records
+from ..report.contents import Report
 from ..report.page import check_output, write_page
 from ..report.topics import from_topics, read_topic
 from ..wording import counted
@@ -57,6 +58,7 @@ def run_demo(output: Path) -> None:
             )
             _print_tally(tally.count(aircraft.FAULTS, alarms, scores), len(records), console)
         run = from_topics(settings)
+    _print_worst(run, console)
     run.source = SOURCE
     write_page(run, output)
     console.print(f"\nThe report is in {output.resolve()}")
@@ -111,7 +113,9 @@ def _print_alarms(reader: Consumer, console: Console) -> int:
     messages = [message for message in reader.consume(100, 0.1) if message.error() is None]
     alarms = [msgspec.json.decode(message.value() or b"", type=Alarm) for message in messages]
     for alarm in sorted(alarms, key=lambda alarm: str(alarm.timestamp)):
-        ending = f"after {counted(alarm.records, 'record')}, peak score {alarm.peak_score:.1f}"
+        ending = (
+            f"{alarm.severity}, after {counted(alarm.records, 'record')}, peak score {alarm.peak_score:.1f}"
+        )
         word, style, text = {
             "opened": ("ALARM", "bold red", alarm.summary),
             "new_normal": ("learned", "yellow", "the change has lasted, and is the new normal"),
@@ -135,3 +139,11 @@ def _print_tally(counts: tally.Tally, sent: int, console: Console) -> None:
         f"  {counts.healthy_flagged:,} of {counts.healthy:,} healthy records were flagged, "
         f"where alarm_rate would give {counts.healthy * _ALARM_RATE:.1f}."
     )
+
+
+def _print_worst(report: Report, console: Console) -> None:
+    console.print("Critical cases, worst first:", style="bold")
+    for asset in filter(report.is_critical, report.ranked()):
+        dossier = asset.worst_first()[0]
+        often = f"{counted(dossier.case.episodes, 'episode')}{', growing' * dossier.case.growing}"
+        console.print(f"  {asset.name}  {often:<21}{dossier.worst.finding.brief}")

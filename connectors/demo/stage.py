@@ -26,8 +26,7 @@ PATIENCE_SECONDS = 60
 """Without any progress for this long, something is wrong."""
 
 _TOPIC = "engines"
-# Of each aircraft.
-_HISTORY_RECORDS = 9000
+_HISTORY_DAYS = 4
 _HISTORY_SEED = 1
 
 
@@ -35,7 +34,7 @@ _HISTORY_SEED = 1
 def staged(console: Console) -> Iterator[Settings]:
     console.print(
         f"Simulating {len(aircraft.AIRCRAFT)} aircraft with {len(aircraft.SENSORS)} sensors each, "
-        f"and {len(aircraft.FAULTS)} faults among them."
+        f"{aircraft.FLIGHTS} flights a day, and {len(aircraft.FAULTS)} faults among them."
     )
     with TemporaryDirectory() as folder, _embedded_broker() as address:
         yield Settings(
@@ -75,10 +74,15 @@ def _embedded_broker() -> Iterator[str]:
 
 
 def _learn_baseline(path: Path, console: Console) -> Path:
-    history = aircraft.simulate(_HISTORY_RECORDS, _HISTORY_SEED)
+    history = aircraft.simulate(_HISTORY_DAYS * aircraft.RECORDS, _HISTORY_SEED, day=-_HISTORY_DAYS)
     console.print(f"Learning a baseline from {len(history):,} records of earlier, healthy flights.")
     baseline = fit_baseline(
-        history.values, assets=history.assets, sensors=history.sensors, times=history.seconds
+        history.values,
+        assets=history.assets,
+        sensors=history.sensors,
+        times=history.seconds,
+        red_lines=aircraft.RED_LINES,
+        context=aircraft.CONTEXT,
     )
     path.write_bytes(baseline.to_bytes())
     return path

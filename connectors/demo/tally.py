@@ -4,17 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from datetime import datetime
 
 from ..kafka.messages.alarms import Alarm
 from ..kafka.messages.scores import Score
-from .aircraft import START, STEP_SECONDS, Fault
+from .aircraft import RECORDS, Fault, timestamp
+
+_RECORD_AT = {timestamp(record): record for record in range(RECORDS)}
 
 
 @dataclass(frozen=True)
 class Tally:
     delays: list[int | None]
-    """For each fault, the records from its start to its first episode. None if it was missed."""
+    """For each fault, the records of flight from its start to its first episode. None if it was missed."""
     false_alarms: int
     scored: int
     healthy: int
@@ -44,8 +45,8 @@ def count(faults: Sequence[Fault], alarms: Iterable[Alarm], scores: Iterable[Sco
 
 
 def _record(message: Alarm | Score) -> int:
-    return round((datetime.fromisoformat(str(message.timestamp)) - START).total_seconds() / STEP_SECONDS)
+    return _RECORD_AT[str(message.timestamp)]
 
 
 def _during(fault: Fault, message: Alarm | Score) -> bool:
-    return message.asset == fault.asset and fault.start <= _record(message) < fault.end
+    return message.asset == fault.asset and any(_record(message) in records for records, _ in fault.spells)

@@ -91,7 +91,9 @@ class TopicSource(Source):
         return partial(self._records, InputReader(self._settings))
 
     def send_verdict(self, verdict: Verdict) -> int:
-        return send_verdict(self._cluster, verdict.alarm, verdict.verdict, verdict.everywhere, verdict.by, verdict.note)
+        return send_verdict(
+            self._cluster, verdict.alarm, verdict.verdict, verdict.everywhere, verdict.by, verdict.note
+        )
 
     def notes(self) -> list[str]:
         notes = self.intake.notes()

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -43,7 +43,7 @@ def rules_of(fleet: Fleet) -> SensorRules:
 
 class Report:
     def __init__(self, source: str, alarm_rate: float, rules: SensorRules | None = None) -> None:
-        self.source, self.rules = source, rules or SensorRules(None, None)
+        self.source, self._rules = source, rules or SensorRules(None, None)
         self.noted: dict[Hashable, Case] = {}
         """The fleet's cases that have a note."""
         self.assets: dict[str, History] = {}
@@ -100,10 +100,10 @@ class Report:
     def add_peaks(self, fleet: Fleet) -> None:
         """An open episode may have peaked since its last update, and only its model knows how."""
         for event in (event for key in fleet for event in fleet.open_episodes(key)):
-            if (history := self.assets.get(str(event.asset))) and (episode := history.open_episode):
-                # A snapshot may be of an older episode.
-                if event.peak_score == episode.peak[VALUE]:
-                    history.revise(episode, Finding.of(event, float(episode.last[SECONDS])))
+            history = self.assets.get(str(event.asset))
+            # A snapshot may be of an older episode, hence the test of its score.
+            if history and (episode := history.open_episode) and event.peak_score == episode.peak[VALUE]:
+                history.revise(episode, Finding.of(event, float(episode.last[SECONDS])))
 
     def last_peaks(self) -> dict[Hashable, int]:
         """By key in the fleet, the position of the last peak whose readings are to be kept."""
@@ -131,10 +131,13 @@ class Report:
     def end_readings(self) -> None:
         self.standings = compare(self.trends, self.context)
 
+    def rules_for(self, sensors: Sequence[str]) -> Points:
+        """`SensorRules.table`. That keeps each table, and a fleet may have any number of sets of sensors."""
+        return np.hstack([np.empty((3, 0)), *(self._rules.table((name,)) for name in sensors)])
+
     def context(self, sensors: Sequence[str]) -> NDArray[np.bool_]:
         """Which of them only help to predict the others, and are never named."""
-        # The rules keep a table for each set of names, and a fleet may have any number of sets.
-        return np.array([self.rules.table((name,))[2, 0] > 0 for name in sensors], bool)
+        return self.rules_for(sensors)[2] > 0
 
     def precedent(self, dossier: Dossier) -> Case | None:
         """The latest case with a note that another asset had in the same cone."""

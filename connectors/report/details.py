@@ -130,7 +130,8 @@ def _verdict(standing: Standing) -> Json:
 def _red_lines(report: Report, sensors: list[str], episodes: list[Episode]) -> list[tuple[str, float, float]]:
     """Each sensor that has one, with its low and its high line. One that it lacks becomes null."""
     names = dict.fromkeys([*sensors, *(str(b.name) for episode in episodes for b in episode.finding.blames)])
-    lines = [(printable(name), *report.rules.table((name,))[:2, 0].tolist()) for name in names]
+    lows, highs, _ = report.rules_for(list(names)).tolist()
+    lines = zip(map(printable, names), lows, highs, strict=True)
     return [(name, low, high) for name, low, high in lines if math.isfinite(low) or math.isfinite(high)]
 
 

@@ -8,6 +8,7 @@ import shutil
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -25,7 +26,7 @@ from ..files.saved import SavedRun
 from ..reading.input_config import InputConfig
 from ..records import Records
 from ..wording import listing, printable
-from .contents import Report, rules_of
+from .contents import DETAILED_ASSETS, Report, rules_of
 from .history import Finding
 from .replay import Replay
 
@@ -33,6 +34,7 @@ _OF_SCORES = {"asset", "timestamp", "score", "alarm"}
 # With what each is where its column is missing.
 _FLAGS = {"alarm": True, "ready": True, "attention": False}
 _OF_EVENTS = ("event", "episode", "summary")
+_OF_UPDATES = ("severity", "update")
 
 
 def from_files(paths: Sequence[Path], settings: Settings, saved: SavedRun | None = None) -> Report:
@@ -78,6 +80,7 @@ def from_records(source: str, batches: Callable[[], Iterable[Records]], fleet: F
         report.add_scores(records.assets, rows, records.seconds, result.score, *flags)
         done += len(records)
     report.end_scores(fleet)
+    _add_notes(report, start)
 
     replay, done = Replay(start, profile.keys_by_asset(fleet), report.last_peaks()), 0
     for records in batches():
@@ -88,13 +91,19 @@ def from_records(source: str, batches: Callable[[], Iterable[Records]], fleet: F
     return report
 
 
+def _add_notes(report: Report, saved: Fleet) -> None:
+    """Those that a saved fleet has. Asking for an asset's cases takes a pass over the whole fleet."""
+    for asset in list(profile.keys_by_asset(saved))[:DETAILED_ASSETS]:
+        report.noted |= {(asset, case.first): case for case in saved.cases(asset) if case.note}
+
+
 def _from_scores(source: str, headers: dict[Path, set[str]], settings: Settings) -> Report:
     report, done = Report(source, settings.fleet().alarm_rate), 0
     config = InputConfig(
         asset="asset", time="timestamp", sensors=("score",), time_format=settings.input.time_format
     )
     for path, words in headers.items():
-        carry = [name for name in (*_FLAGS, *_OF_EVENTS) if name in words]
+        carry = [name for name in (*_FLAGS, *_OF_EVENTS, *_OF_UPDATES) if name in words]
         for records in read([path], config, carry=carry, tell=lambda _: None):
             scores = records.values[:, 0]
             if not np.isfinite(scores).all():
@@ -124,10 +133,17 @@ def _from_scores(source: str, headers: dict[Path, set[str]], settings: Settings)
 
 
 def _add_events(report: Report, records: Records, done: int) -> None:
-    columns = (records.extras[column] for column in _OF_EVENTS)
-    for row, (kind, name, summary) in enumerate(zip(*columns, strict=True)):
+    blank = [None] * len(records)
+    columns = (records.extras.get(column, blank) for column in (*_OF_EVENTS, *_OF_UPDATES))
+    for row, (kind, name, summary, severity, update) in enumerate(zip(*columns, strict=True)):
+        if not (kind or update):
+            continue
+        history = report.history(records.assets[row])
+        finding = Finding(str(summary or ""), severity="critical" if severity == "critical" else "warning")
         if kind in ("opened", "new_normal", "closed"):
-            report.history(records.assets[row]).add_event(kind, name, done + row, Finding(str(summary or "")))
+            history.add_event(kind, name, done + row, finding)
+        if update and history.open_episode:
+            history.revise(history.open_episode, replace(finding, summary=str(update)))
 
 
 def _flags(records: Records, column: str) -> NDArray[np.bool_]:

@@ -90,7 +90,9 @@ def compare(trends: Mapping[str, Trend], context: Context | None = None) -> dict
         for sensors, members, judged in _cohorts({name: frozenset(t.sensors) for name, t in group.items()}):
             cohort = _Cohort(sensors, [_table(group[name], sensors) for name in members])
             spared = context(sensors) if context else np.zeros(len(sensors), bool)
-            standings |= {name: cohort.standing(at, spared) for at, name in enumerate(members) if name in judged}
+            standings |= {
+                name: cohort.standing(at, spared) for at, name in enumerate(members) if name in judged
+            }
     return standings
 
 

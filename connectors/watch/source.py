@@ -68,6 +68,10 @@ class StoreSource(Source):
             self.report.add_scores(batch.records.assets, *batch.scores)
             self.report.add_trend(batch.asset, batch.records, np.arange(len(batch.records)))
             self._shown += 1
+            if self.report.history(batch.asset).open_episode:
+                # A log may end in the midst of an episode, which then stays open for days.
+                key = batch.records.groups[-1] if batch.records.groups else batch.asset
+                self.report.add_peaks(await asyncio.to_thread(self._store.fleet, key))
 
     def _records(self, asset: str, _: int, start: int, end: int, __: threading.Event) -> Iterator[Records]:
         query = "SELECT id FROM batches WHERE asset = ? AND position < ? AND position + count > ? ORDER BY id"
