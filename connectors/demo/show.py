@@ -146,4 +146,4 @@ def _print_worst(report: Report, console: Console) -> None:
     for asset in filter(report.is_critical, report.ranked()):
         dossier = asset.worst_first()[0]
         often = f"{counted(dossier.case.episodes, 'episode')}{', growing' * dossier.case.growing}"
-        console.print(f"  {asset.name}  {often:<21}{dossier.worst.finding.brief}")
+        console.print(f"  {asset.name}  {often:<21}{dossier.worst.brief}")

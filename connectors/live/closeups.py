@@ -121,6 +121,6 @@ class Closeups:
         batches = look.reader(asset, partition, look.position, last + 1, self._cancel)
         while (records := await asyncio.wrap_future(self._threads.submit(next, batches, None))) is not None:
             closeup.add(records, look.models)
-        closeup.ends_at(number)
         look.drop_closeup()
-        look.episode, look.key, look.position, episode.closeup = episode, key, last + 1, closeup
+        look.episode, look.key, look.position = episode, key, last + 1
+        episode.take_closeup(closeup, number)

@@ -126,7 +126,7 @@ class Report:
         for episode, closeup, asset, shown in sorted(stretches, key=lambda stretch: stretch[0].peak_at):
             key, latest = self.models(asset)
             closeup.add(records.take(shown), replay.models(key, episode.peak_at) if replay else latest)
-            closeup.ends_at(episode.last_shown)
+            episode.take_closeup(closeup, episode.last_shown)
 
     def end_readings(self) -> None:
         self.standings = compare(self.trends, self.context)
@@ -172,7 +172,7 @@ class Report:
     def reasons(self, asset: History) -> list[str]:
         """Its worst case, and whatever else gives it its state, in a sentence each."""
         state, cases = self.state(asset), asset.worst_first()
-        reasons = [dossier.worst.finding.brief for dossier in cases[:1]]
+        reasons = [dossier.worst.brief for dossier in cases[:1]]
         if state == "fault":
             word, behind = "Known fault", [each.worst for each in cases if each.case.verdict == "fault"]
         elif asset.open_episode:
@@ -180,7 +180,7 @@ class Report:
         else:
             word, behind = "Changed", asset.changes
         if behind and not any(episode in cases[0].episodes for episode in behind):
-            reasons.append(f"{word}: {behind[0].finding.brief}")
+            reasons.append(f"{word}: {behind[0].brief}")
         if state == "changed" and not asset.changes:
             reasons.append(_UNTOLD_CHANGE)
         if self._is_odd(asset):

@@ -152,6 +152,7 @@ def _episode(episode: Episode, asking: bool, drawn: bool) -> Json:
         "state": episode.state,
         "asking": asking,
         "severity": finding.severity,
+        "reached": episode.reached,
         "summary": printable(finding.summary),
         "first": first,
         "last": last,

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_damex import Blame, Event, Explanation
-from stream_damex.results import Severity
+from stream_damex.results import SIDELESS, Severity
 from stream_damex.tuning import QUIET_RECORDS
 
 from ..wording import listing
@@ -40,6 +40,8 @@ _LEAD = 120
 # About one span for each pixel or two of a chart.
 _ASSET_SPANS = 768
 _OTHERS_IN_BRIEF = 2
+# A reading is worth telling beside the blamed one if it is further from the expected value by this share.
+_FURTHER = 0.05
 # A source gives all its alarms before any score, and each run needs the words of its worst.
 _DROPPED_EPISODES = 2000
 
@@ -63,13 +65,23 @@ class Finding:
         why = event.explanation
         return cls(str(why), why.sensors, why.score, seconds, None, event.severity)
 
-    @property
-    def brief(self) -> str:
+    def brief(self, reached: float | None) -> str:
         """For a list of assets, where the figures of several sensors would crowd out the rest."""
-        if len(self.blames) < 2:
+        if not self.blames:
             return self.summary
-        first = Explanation(self.score, (self.blames[0],), frozenset(), 0.0, 0.0, 0, True)
-        return f"{first}, with {listing(list(map(str, self.blames[1:])), _OTHERS_IN_BRIEF)}"
+        first, *others = self.blames
+        said = (
+            str(Explanation(self.score, (first,), frozenset(), 0.0, 0.0, 0, True)) if others else self.summary
+        )
+        if reached is not None:
+            said += f", and reached {_figure(reached, reached - first.value)}"
+        return f"{said}, with {listing(list(map(str, others)), _OTHERS_IN_BRIEF)}" if others else said
+
+
+def _figure(number: float, step: float) -> str:
+    """With the digits that a difference of `step` needs, and at least three."""
+    digits = 2 + int(math.log10(max(abs(number / step), 10)))
+    return f"{number:,.0f}" if 10 ** (digits - 1) <= abs(number) < 1e15 else f"{number:,.{digits}g}"
 
 
 @dataclass(eq=False)
@@ -109,6 +121,36 @@ class Episode:
     """The number of the last of them."""
 
     closeup: Closeup | None = None
+    furthest: dict[tuple[str, str], float] = field(default_factory=dict)
+    """By leading sensor and side, its furthest reading among those that a closeup has had."""
+
+    @property
+    def reached(self) -> float | None:
+        """How far the leading sensor went, where that is beyond its usual range and the reading that is
+        blamed. A score levels off, and an update comes only now and then, so neither need be of the top."""
+        for blame in self.finding.blames[:1]:
+            sign, end = (1, blame.usual[1]) if blame.side == "high" else (-1, blame.usual[0])
+            furthest = self.furthest.get((str(blame.name), blame.side), math.nan)
+            if blame.reason in SIDELESS or sign * (furthest - end) <= 0:
+                return None
+            if sign * (furthest - blame.value) > _FURTHER * abs(blame.value - blame.expected):
+                return furthest
+        return None
+
+    @property
+    def brief(self) -> str:
+        return self.finding.brief(self.reached)
+
+    def take_closeup(self, closeup: Closeup, last: int) -> None:
+        """`last` is the asset's number for the last record that it has read."""
+        closeup.ends_at(last)
+        self.closeup, blame = closeup, self.finding.blames[0]
+        if self.first is not None and (trace := closeup.readings.get(str(blame.name))):
+            numbers, values = trace.points[:, NUMBER] + closeup.first, trace.points[:, VALUE]
+            within = (self.first[NUMBER] <= numbers) & (numbers <= self.last[NUMBER]) & np.isfinite(values)
+            if within.any():
+                end = values[within].max() if blame.side == "high" else values[within].min()
+                self.furthest = {(str(blame.name), blame.side): float(end)}
 
     @property
     def height(self) -> float:

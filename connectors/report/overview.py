@@ -103,7 +103,7 @@ def row(report: Report, asset: History, rank: int, link: str | None, heard: str,
     state, reasons = report.state(asset), report.reasons(asset)
     lines = list(map(text, reasons))
     for dossier in asset.worst_first()[:1]:
-        if dossier.worst.finding.blames and dossier.worst.finding.brief == reasons[0]:
+        if dossier.worst.finding.blames and dossier.worst.brief == reasons[0]:
             lines[0] += "".join(f'<span class="case">{text(each)}</span>' for each in _about(report, dossier))
     why = f'<span class="why">{"".join(f"<span>{line}</span>" for line in lines)}</span>' if lines else ""
     severity = '<span class="severity">Critical</span>' * report.is_critical(asset)
@@ -120,10 +120,14 @@ def _about(report: Report, dossier: Dossier) -> list[str]:
     """How often, since when and whether it grows, and then what has been written of it."""
     case, since = dossier.case, dossier.case.since
     when = f"{datetime.fromtimestamp(since, UTC):%b %d %H:%M}" if is_date(since) else ""
+    goes_on = dossier.worst.state in ("open", "new_normal")
     if case.episodes > 1:
         lines = [f"{case.episodes:,} times{f' since {when}' * bool(when)}{', and growing' * case.growing}"]
     else:
-        lines = [f"{'Since' if dossier.worst.state == 'open' else 'Once, on'} {when}"] * bool(when)
+        lines = [f"{'Since' if goes_on else 'Once, on'} {when}"] * bool(when)
+    reasons = [blame.reason for episode in dossier.episodes for blame in episode.finding.blames[:1]]
+    if 2 * reasons.count("spike") > len(reasons) and dossier.worst.finding.blames[0].reason != "spike":
+        lines[0] += ", mostly as spikes, which a loose probe or wire gives"
     if case.note:
         lines.append(f"{'Noted' if case.verdict else 'Back after'}: {_signed(case)}")
     elif precedent := report.precedent(dossier):

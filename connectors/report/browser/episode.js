@@ -35,16 +35,6 @@ function pastLine(value, line) {
   return `${read}, ${value > line ? "above" : "below"} its red line of ${line.toLocaleString("en-US", { maximumSignificantDigits: 15 })}`;
 }
 
-/** What the leading sensor has reached since the open episode's latest update, if that is further out. */
-function furthest({ state, peakExplained, first }, trace, { reason, side, value, usual }) {
-  const level = ["extreme", "relation", "jump", "drift", "red_line"].includes(reason);
-  if (state !== "open" || peakExplained || !level) return "";
-  const within = pointsOf(trace).filter(([number]) => number >= first[0]);
-  const end = ends(within.map((point) => point[2]))[side === "high" ? 1 : 0];
-  const further = (side === "high" ? end > value : end < value) && reading(end, usual) !== reading(value, usual);
-  return further ? `. Its ${side}est so far is ${reading(end, usual)}` : "";
-}
-
 /** What a sensor did, in words. */
 function finding({ reason, side, value, usual, expected, line }) {
   const read = reading(value, usual);
@@ -68,7 +58,7 @@ function finding({ reason, side, value, usual, expected, line }) {
 }
 
 function episodeHeading(episode) {
-  const { summary, first, peak, state, asking, peakExplained } = episode;
+  const { summary, first, peak, state, asking, peakExplained, reached, blames } = episode;
   const lasting = first[0] === null ? "" : `, for ${length(episode)}`;
   const facts = [
     episode.severity === "critical" ? "Critical." : "A warning.",
@@ -77,7 +67,8 @@ function episodeHeading(episode) {
     state === "open" && !peakExplained && "The figures are those of its latest alarm or update.",
     asking && ASKING,
   ];
-  return [el("p.sentence", summary), el("p.hint", facts.filter(Boolean).join(" "))];
+  const top = reached !== null && `. ${blames[0].name} reached ${reading(reached, blames[0].usual)}`;
+  return [el("p.sentence", summary, top), el("p.hint", facts.filter(Boolean).join(" "))];
 }
 
 function answerGiven({ verdict, everywhere, applied }) {
@@ -108,7 +99,7 @@ function episodeCharts(episode, { inOrder, profiles, trouble, redLines }, absent
   for (const trace of traces.filter((trace) => trace !== companion)) {
     const overlay = trace === traces[0] && companion;
     const blame = blames.find(({ name }) => name === trace.name);
-    const about = blame ? finding(blame) + furthest(episode, trace, blame) : `for comparison: it usually moves with ${traces[0].name}`;
+    const about = blame ? finding(blame) : `for comparison: it usually moves with ${traces[0].name}`;
     const xaxis = { ...structuredClone(axis.layout), showticklabels: false, title: {} };
     const beside = overlay && `. In blue: ${overlay.name}, which it usually moves with`;
     view.push(el("h4", el("b", trace.name), " ", about, beside));
