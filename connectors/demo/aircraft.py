@@ -92,18 +92,11 @@ class Fault:
                 rows[:, SENSORS.index(sensor)] = rows[0, SENSORS.index(sensor)]
 
 
+_LEAN = {"egt": 50, "manifold_pressure": 0.6}
 FAULTS = (
     Fault("N109SD", "propeller ice", 560, 620, {"vibration": 0.35, "rpm": -90}, 20, returns=(1, 0, 1)),
     Fault("N102SD", "stuck cylinder-head probe", 850, 1200, stuck=("cht",)),
-    Fault(
-        "N105SD",
-        "induction leak",
-        940,
-        1060,
-        {"egt": 50, "manifold_pressure": 0.6},
-        10,
-        returns=(1.5, 2, 2.5),
-    ),
+    Fault("N105SD", "induction leak", 1000, 1200, _LEAN, growth=10, returns=(1.5, 2, 2.5)),
     Fault("N111SD", "slow fuel leak", 1200, RECORDS, {"fuel_flow": 0.6}, growth=1200),
     Fault("N107SD", "oil leak", 2080, RECORDS, {"oil_pressure": -28, "oil_temp": 32}, growth=240),
 )

@@ -2,12 +2,17 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from stream_damex.connectors.kafka.messages.verdict_status import Standing
 from stream_damex.connectors.report.contents import Report
 from stream_damex.connectors.report.history import HIGHEST_EPISODES, LATEST_EPISODES, Finding, History
 from stream_damex.connectors.report.overview import headline
 from stream_damex.connectors.report.trace import NUMBER, VALUE, Trace
 
 WHY = Finding("egt high")
+
+
+def answer(history, episode, verdict):
+    history.answer(episode, Standing(None, verdict, False, 0, 0))
 
 
 def columns(scores, start=0, threshold=3, attention=False):
@@ -112,7 +117,7 @@ def test_a_change_asks_for_attention_until_it_passes_or_is_answered():
     assert report.ranked()[0] is history
 
     for verdict, state in ("normal", "closed"), ("fault", "fault"), (None, "changed"):
-        history.episodes[0].verdict = verdict
+        answer(history, history.episodes[0], verdict)
         assert report.state(history) == state
     history.add_scores(*columns([0], 9020))
     assert headline(report) == "No alarm is open; 2 of 2 assets had one earlier"
@@ -139,9 +144,9 @@ def test_a_change_asks_again_when_its_answer_is_undone():
     history.add_event("new_normal", 1, 1, WHY, 2)
     history.add_scores(*columns([9, 9], attention=True))
     [episode] = history.changes
-    episode.verdict, episode.answered = "normal", True
+    answer(history, episode, "normal")
     assert not history.changed
     history.add_scores(*columns([0], start=2))
-    episode.verdict = None
+    answer(history, episode, None)
     history.add_scores(*columns([0], start=3, attention=True))
     assert history.changes == [episode]

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from stream_damex.connectors.report import run_table
+from stream_damex.connectors.report.contents import Report
 from stream_damex.connectors.report.history import Finding, History
 from stream_damex.connectors.report.runs import LATEST_RUNS, Runs
 from stream_damex.connectors.report.trend import Trend
@@ -82,7 +83,7 @@ def test_each_run_has_its_worst_finding_though_all_alarms_came_before_any_score(
         history.prune()
     seconds = START + DAY * (positions // each) + positions % each
     history.add_scores(positions, seconds.astype(float), scores, scores > 3, scores >= 0, scores < 0)
-    runs = run_table.runs(history, None)
+    runs = run_table.runs(history, None, Report("test", 1e-3).context)
     assert runs["count"] == days
     assert [(run["finding"], run["flagged"]) for run in runs["rows"]] == [
         (f"at {day * each + 15}", 4) for day in range(20, days)

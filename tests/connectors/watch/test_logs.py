@@ -245,7 +245,7 @@ def test_a_state_of_format_1_opens_whole_and_goes_on(tmp_path):
     report = from_store(state, Settings())
     asset = report.assets["N1"]
     assert [(run.first, run.records) for run in asset.runs.kept] == [(START, RECORDS), (START + DAY, RECORDS)]
-    assert [(e.finding.blames[0].name, e.verdict, e.applied) for e in asset.episodes] == [
+    assert [(e.finding.blames[0].name, e.standing.verdict, e.standing.applied) for e in asset.episodes] == [
         ("cht1", "fault", True)
     ]
     assert "N1/junk.csv" in report.notes[0]

@@ -1,0 +1,134 @@
+"""Cases, severity and notes, from the messages that Kafka's topics or a store would give."""
+
+from itertools import count, permutations
+
+import msgspec
+import numpy as np
+import pytest
+from stream_damex.connectors.config import Settings
+from stream_damex.connectors.kafka.messages.alarms import Alarm, Blamed
+from stream_damex.connectors.kafka.messages.control import Verdict
+from stream_damex.connectors.records import Records
+from stream_damex.connectors.report import details, overview
+from stream_damex.connectors.report.files import from_records
+from stream_damex.connectors.report.intake import Intake
+from support.watched import DAY, SENSORS, START, flight
+
+from stream_damex import Fleet, StreamDAMEX
+
+
+class Desk:
+    def __init__(self):
+        self.intake, self.clock = Intake(Settings(), "test", Fleet()), count(1)
+        self.report = self.intake.report
+
+    def opening(self, asset, sensor, value=10, score=5, severity="warning"):
+        at, blamed = 100 * next(self.clock), [Blamed(sensor, "high", value, (-1, 1), "extreme", 0)]
+        summary = f"{sensor} high at {value}"
+        return Alarm(
+            str(at), "opened", asset, START + at, 0, at, 1, score, blamed, summary, severity=severity
+        )
+
+    def episode(self, *arguments, **options):
+        opened = self.opening(*arguments, **options)
+        self.tell(opened)
+        return self.tell(msgspec.structs.replace(opened, event="closed", offset=opened.offset + 50))
+
+    def tell(self, alarm):
+        self.intake.add_alarm(alarm, next(self.clock))
+        return alarm
+
+    def answer(self, alarm, verdict, by="", note=""):
+        now = next(self.clock)
+        self.intake.add_entry(Verdict(verdict, False, alarm, by, note), now, now)
+
+    def ranks(self):
+        return [asset.name for asset in self.report.ranked()]
+
+    def shown(self, asset):
+        return details.content(self.report, self.report.assets[asset])
+
+    def row(self, asset):
+        return overview.row(self.report, self.report.assets[asset], 1, None, "", "")
+
+
+def test_the_worst_unanswered_case_ranks_first_though_it_has_closed():
+    desk = Desk()
+    runaway = desk.episode("runaway", "cht", 500, 20, "critical")
+    desk.episode("runaway", "wind")
+    desk.episode("stray", "wind", score=8)
+    for _ in range(2):
+        desk.episode("probe", "cht")
+    desk.tell(desk.opening("open", "wind", score=4))
+    assert desk.ranks() == ["runaway", "open", "probe", "stray"]
+    assert overview.headline(desk.report) == "1 of 4 assets has a critical case; 1 has an open alarm"
+    assert desk.report.reasons(desk.report.assets["runaway"]) == ["cht high at 500"]
+    desk.answer(runaway, "repaired")
+    assert desk.ranks() == ["open", "probe", "stray", "runaway"]
+    assert "Critical" not in desk.row("runaway")
+
+
+@pytest.mark.parametrize(("verdict", "returned"), [("repaired", None), ("normal", None), ("fault", "fault")])
+def test_a_verdict_covers_the_case_until_it_returns(verdict, returned):
+    desk = Desk()
+    first, _, _ = (desk.episode("a", sensor) for sensor in ("cht", "cht", "oil"))
+    desk.answer(first, verdict, "Ann", "plug <b>2</b>")
+    desk.episode("a", "cht")
+    verdicts = {episode["number"]: episode["verdict"] for episode in desk.shown("a")["episodes"]}
+    assert verdicts == {1: verdict, 2: verdict, 3: None, 4: returned}
+    [case] = [case for case in desk.shown("a")["cases"] if case["leader"] == "cht"]
+    assert (case["count"], case["answer"]["by"], case["answer"]["note"]) == (3, "Ann", "plug <b>2</b>")
+    desk.answer(first, None)
+    assert not any(episode["verdict"] for episode in desk.shown("a")["episodes"])
+
+
+def test_a_note_is_quoted_on_another_asset_even_when_its_episode_is_gone():
+    desk = Desk()
+    gone = desk.opening("a", "egt")
+    desk.answer(gone, "repaired", "Ann", "burnt <valve>")
+    desk.episode("b", "egt")
+    desk.episode("c", "oil")
+    assert "The like of it on a: “burnt &lt;valve&gt;” (Ann)" in desk.row("b")
+    assert "burnt" not in desk.row("c")
+    desk.answer(gone, None)
+    assert "burnt" not in desk.row("b")
+
+
+def test_a_case_counts_the_episodes_that_are_no_longer_kept():
+    desk = Desk()
+    first = desk.episode("a", "oil", score=4)
+    for number in range(120):
+        desk.episode("a", "cht", value=1.1**number)
+    cht, oil = desk.shown("a")["cases"]
+    assert (cht["count"], cht["growing"], oil["count"], oil["since"]) == (120, True, 1, first.timestamp)
+    assert "120 times since Jun 15 15:13, and growing" in desk.row("a")
+
+
+@pytest.mark.parametrize("order", list(permutations(range(3))))
+def test_the_latest_update_stands_in_whatever_order_the_topics_are_read(order):
+    desk = Desk()
+    opened = desk.opening("a", "cht", 387)
+    messages = [opened] + [
+        msgspec.structs.replace(opened, event="updated", summary=text, peak_score=score, severity="critical")
+        for text, score in (("at 430", 12), ("at 500", 101))
+    ]
+    for place in order:
+        desk.intake.add_alarm(messages[place], place + 1)
+    [episode] = desk.shown("a")["episodes"]
+    assert (episode["state"], episode["summary"], episode["severity"]) == ("open", "at 500", "critical")
+
+
+def test_the_page_keeps_the_detectors_cases_and_never_names_context():
+    tables = [flight(day, spike=60 * day, cht3=30 * (day == 4)) for day in range(5)]
+    values = np.vstack([table[SENSORS] for table in tables])
+    seconds = np.concatenate([START + DAY * day + np.arange(600.0) for day in range(5)])
+    records = Records(["a"] * 3000, SENSORS, values, [None] * 3000, seconds, np.arange(3000))
+    fleet = Fleet(StreamDAMEX(alarm_rate=1e-5, context=["cht3"]))
+    report = from_records("test", lambda: [records], fleet)
+    shown = details.content(report, report.assets["a"])
+    own = [(case.episodes, case.since, case.growing, case.severity) for case in fleet.cases("a")]
+    assert sorted((c["count"], c["since"], c["growing"], c["severity"]) for c in shown["cases"]) == sorted(
+        own
+    )
+    assert max(own)[0] >= 4
+    assert sorted(sensor["name"] for sensor in shown["runs"]["sensors"]) == ["cht1", "cht2", "oil"]
