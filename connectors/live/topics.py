@@ -27,7 +27,7 @@ from ..records import Records
 from ..report import overview
 from ..report.contents import rows_by_asset
 from ..report.history import History
-from ..report.intake import InputReader, Intake
+from ..report.intake import NO_UPDATES, InputReader, Intake
 from ..wording import counted
 from .source import Reader, Source
 
@@ -57,6 +57,8 @@ class TopicSource(Source):
             Tail(cluster.clients.reader(defaults=_PREFETCH), topic)
             for topic in (topics.alarms, topics.resets, topics.scores, topics.input)
         )
+        # A deployment may lack this topic, or the right to read it. The page goes on without.
+        self._updates = Tail(cluster.clients.reader(defaults=_PREFETCH), topics.updates)
         # The allocator keeps for each thread the most that it ever used, so each large topic has its own.
         self._threads = {tail: ThreadPoolExecutor(1) for tail in (self._scores, self._input)}
         self._alarms_read = -math.inf
@@ -66,12 +68,13 @@ class TopicSource(Source):
 
     async def read(self) -> None:
         async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._follow_updates())
             for follow in self._follow_alarms, self._follow_verdicts, self._follow_scores, self._follow_input:
                 tasks.create_task(follow())
 
     def close(self) -> None:
         with ExitStack() as stack:
-            for tail in self._tails:
+            for tail in *self._tails, self._updates:
                 stack.enter_context(closing(tail))
             for thread in self._threads.values():
                 stack.enter_context(thread)
@@ -102,6 +105,8 @@ class TopicSource(Source):
             and min(self._scores.reached, self._input.reached) < time.time() - _BEHIND_SECONDS
         ):
             notes.append("Catching up with the topics. Alarms come first, and the charts follow.")
+        if self._updates.trouble and not self.trouble and self.report.assets:
+            notes.append(f"{NO_UPDATES}: {self._updates.trouble}.")
         if self._forgotten:
             notes.append(
                 f"Past max_assets, the longest silent are left out: {counted(self._forgotten, 'asset')}."
@@ -115,6 +120,10 @@ class TopicSource(Source):
             self.intake.add_alarms(messages)
             if len(messages) < _ALARM_BATCH and (self.knows_alarms or self._alarms.reached == math.inf):
                 self._alarms_read, self.knows_alarms = began, True
+
+    async def _follow_updates(self) -> None:
+        while True:
+            self.intake.add_alarms(await asyncio.to_thread(self._updates.poll, _ALARM_BATCH, _POLL_SECONDS))
 
     async def _follow_verdicts(self) -> None:
         while True:

@@ -31,6 +31,8 @@ from .casebook import noted_case
 from .contents import Report, rules_of
 from .history import Finding, History
 
+NO_UPDATES = "An open episode is shown as it began, without its updates"
+
 _COLUMNS = attrgetter("asset", "offset", "timestamp", "score", "alarm", "ready", "attention")
 
 

@@ -19,7 +19,7 @@ from ..kafka.cluster import Cluster
 from ..kafka.restoring.stored import read_fleet
 from ..payloads import RegistryUnavailable
 from .contents import Report
-from .intake import InputReader, Intake
+from .intake import NO_UPDATES, InputReader, Intake
 
 
 def from_topics(settings: Settings) -> Report:
@@ -39,6 +39,7 @@ def from_topics(settings: Settings) -> Report:
                 intake.add_verdicts(batch)
         for batch in read_topic(cluster, cluster.topics.alarms):
             intake.add_alarms(batch)
+        _read_updates(cluster, intake)
         for batch in read_topic(cluster, cluster.topics.scores):
             assets, columns = intake.scores(batch)
             if assets:
@@ -53,6 +54,17 @@ def read_topic(cluster: Cluster, topic: str) -> Iterator[list[Message]]:
     """All that it holds now, in batches."""
     for partition in range(cluster.existing[topic]):
         yield from cluster.read(topic, partition, *cluster.span(topic, partition))
+
+
+def _read_updates(cluster: Cluster, intake: Intake) -> None:
+    """A deployment may lack their topic, or the right to read it."""
+    if cluster.topics.updates in cluster.existing:
+        try:
+            with cluster.errors(f"read {cluster.topics.updates}"):
+                for batch in read_topic(cluster, cluster.topics.updates):
+                    intake.add_alarms(batch)
+        except UserError as error:
+            intake.report.notes.append(f"{NO_UPDATES}: {error}.")
 
 
 def _models(settings: Settings, report: Report) -> Fleet | None:

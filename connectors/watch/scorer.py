@@ -51,7 +51,6 @@ class Scorer:
         self._told: dict[str, str] = {}
         self._said: dict[str, set[str]] = {}
         self._doubts: set[tuple[str, str]] = set()
-        self.alarm_rate = self._fleet.alarm_rate
         self.waiting = 0
         """Logs that are ready, and have yet to be scored."""
 

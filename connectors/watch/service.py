@@ -37,7 +37,7 @@ def watch_folder(
         # The page has a connection of its own, so that it never waits for the scorer's commit.
         scorers, pages, couriers = (stack.enter_context(closing(Store(path, create=True))) for _ in range(3))
         scorer = Scorer(folder, scorers, settings, stop)
-        intake = Intake(settings, f"the folder {name}", scorers.fleet(""))
+        intake = Intake(settings, f"the folder {name}", scorers.start())
         source = StoreSource(pages, intake, lambda: scorer.waiting)
         tasks: list[Callable[[], None]] = [
             scorer.run,

@@ -111,6 +111,12 @@ class Store:
     def set_fact(self, name: str, value: bytes) -> None:
         self.rows("REPLACE INTO facts VALUES (?, ?)", name, value)
 
+    def start(self) -> Fleet:
+        """With the baseline and the settings, and no models."""
+        start = self.fact("start")
+        with self._errors():
+            return Fleet.from_bytes(start) if start else Fleet()
+
     def fleet(self, only: str | None = None) -> Fleet:
         """With every model, or with that of one key, but without the verdicts for the whole fleet."""
         with self.transaction(writing=False):

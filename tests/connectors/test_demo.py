@@ -28,6 +28,14 @@ def test_the_demo_prints_alarms_counts_them_and_writes_the_report(tmp_path, monk
     assert sum(asset["episodeCount"] for asset in assets.values()) == text.count(" ALARM ") >= caught + false
     assert all(asset["records"] == aircraft.RECORDS and asset["profiles"] for asset in assets.values())
     assert all(episode["traces"] for asset in assets.values() for episode in asset["episodes"])
+    assert all(asset["runs"]["count"] == aircraft.FLIGHTS for asset in assets.values())
+
+    assert set(list(assets)[:5]) == {fault.asset for fault in aircraft.FAULTS}
+    assert next(iter(assets)) == "N107SD"
+    assert "past its red line of 50" in assets["N107SD"]["cases"][0]["summary"]
+    returns, worsens = (assets[name]["cases"][0] for name in ("N109SD", "N105SD"))
+    assert [(case["count"], case["growing"]) for case in (returns, worsens)] == [(3, False), (4, True)]
+    assert re.search(r"N105SD +4 episodes, growing +egt high", text)
 
 
 def test_faults_change_only_their_own_readings():
@@ -35,9 +43,10 @@ def test_faults_change_only_their_own_readings():
     changed = (healthy.values != faulty.values).reshape(aircraft.RECORDS, len(aircraft.AIRCRAFT), -1)
     for fault in aircraft.FAULTS:
         sensors = [aircraft.SENSORS.index(name) for name in fault.sensors]
-        own = np.s_[fault.start : fault.end, aircraft.AIRCRAFT.index(fault.asset), sensors]
-        assert changed[own].mean() > 0.9
-        changed[own] = False
+        for records, _ in fault.spells:
+            own = np.s_[records.start : records.stop, aircraft.AIRCRAFT.index(fault.asset), sensors]
+            assert changed[own].mean() > 0.9
+            changed[own] = False
     assert not changed.any()
 
 

@@ -53,7 +53,7 @@ def test_an_alarm_appears_by_itself_with_names_as_text_and_a_restart_loses_nothi
             site.send(fleet.messages(stop=3 * LASTING_FROM))
             page.wait_for_selector("h1:has-text('No alarm is open')")
             site.send(fleet.messages(3 * LASTING_FROM))
-            page.wait_for_selector("h1:text-is('1 of 3 assets has an open alarm')")
+            page.wait_for_selector("h1:has-text('; 1 has an open alarm')")
         page.wait_for_selector(".episode-card h4:has-text('<i>oil') + .chart.sensor")
         assert page.locator("#fleet b").all_inner_texts() == list(reversed(assets))
         assert page.inner_text("main .name") == assets[2]

@@ -79,6 +79,7 @@ def test_the_csv_of_score_is_shown_and_not_scored_again(timed):
         assert not asset["profiles"]
         for ours, theirs in zip(asset["episodes"], direct[name]["episodes"], strict=True):
             assert all(ours[part] == theirs[part] for part in ("state", "first", "last", "peak", "scores"))
+            assert ours["severity"] == theirs["severity"]
     assert shown["spiked"]["episodes"][0]["summary"] == direct["spiked"]["episodes"][0]["summary"]
     with pytest.raises(UserError, match=r"scores\.gz holds scores"):
         report("fleet.csv", "scores.gz")
@@ -154,7 +155,7 @@ def test_a_lasting_fault_stays_in_sight_beside_what_the_sensor_should_have_read(
     healthy, values = cylinders(), cylinders()
     values[2000:, 2] += fault
     episode = report(save_cylinders(values), STRICT)["N1"]["episodes"][0]
-    assert "<h1>N1 has changed and not come back</h1>" in REPORT.read_text()
+    assert "has changed and not come back</h1>" in REPORT.read_text()
     assert (episode["state"], episode["asking"]) == ("new_normal", True)
     assert episode["summary"].startswith("cht3")
     assert reason in episode["summary"]
@@ -174,4 +175,4 @@ def test_a_change_stops_asking_once_the_readings_return():
     values[2000:4500, 2] += 60
     episodes = report(save_cylinders(values), STRICT)["N1"]["episodes"]
     assert [each["asking"] for each in episodes if each["state"] == "new_normal"] == [False]
-    assert "<h1>No alarm is open" in REPORT.read_text()
+    assert "<h1>N1 has a critical case</h1>" in REPORT.read_text()

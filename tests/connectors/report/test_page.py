@@ -35,7 +35,7 @@ def plotted(page, chart, what):
 def test_it_shows_which_asset_to_look_at_and_why(browser, report):
     times = 1_750_000_000 + np.arange(3 * RECORDS) // 3
     with opened(browser, report(faulty_fleet(), timestamp=times)) as page:
-        assert page.inner_text("h1") == "1 of 3 assets has an open alarm"
+        assert page.inner_text("h1") == "1 of 3 assets has a critical case; 1 has an open alarm"
         assert page.locator("#fleet b").all_inner_texts() == ["failing", "spiked", "calm"]
         assert page.inner_text(".sentence").startswith("oil low")
         assert plotted(page, "score", "box.layout.shapes[0].y0") == 5
