@@ -137,7 +137,7 @@ class Report:
 
     def context(self, sensors: Sequence[str]) -> NDArray[np.bool_]:
         """Which of them only help to predict the others, and are never named."""
-        return self.rules_for(sensors)[2] > 0
+        return np.asarray(self.rules_for(sensors)[2] > 0)
 
     def precedent(self, dossier: Dossier) -> Case | None:
         """The latest case with a note that another asset had in the same cone."""

@@ -10,7 +10,7 @@ from support.faulty import RATE
 from support.pages import served
 from support.watched import flight, land, watched
 
-MODEL = {"alarm_rate": RATE, "red_lines": {"cht*": (None, 460)}}
+MODEL = {"alarm_rate": RATE, "red_lines": {"cht*": [None, 460]}}
 NAME, NOTE = "<u>Ann", '<img src=x onerror=alert(1)> burnt valve & "seat"'
 
 
