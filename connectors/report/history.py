@@ -126,12 +126,13 @@ class Episode:
 
     @property
     def reached(self) -> float | None:
-        """How far the leading sensor went, where that is beyond its usual range and the reading that is
-        blamed. A score levels off, and an update comes only now and then, so neither need be of the top."""
+        """How far the leading sensor went, where that is beyond the reading that is blamed. A score levels
+        off, and an update comes only now and then, so neither need be of the top. If the blamed reading is
+        within the usual range, a further one may only mean more power."""
         for blame in self.finding.blames[:1]:
             sign, end = (1, blame.usual[1]) if blame.side == "high" else (-1, blame.usual[0])
             furthest = self.furthest.get((str(blame.name), blame.side), math.nan)
-            if blame.reason in SIDELESS or sign * (furthest - end) <= 0:
+            if blame.reason in SIDELESS or sign * (blame.value - end) <= 0:
                 return None
             if sign * (furthest - blame.value) > _FURTHER * abs(blame.value - blame.expected):
                 return furthest

@@ -28,10 +28,10 @@ function stateChip({ state, asking, verdict }) {
 }
 
 /** With enough digits to tell the reading from the line. */
-function pastLine(value, line) {
+function pastLine(value, line, usual) {
   const near = [value, line].sort((a, b) => a - b);
   if (value === null || line === null) return "past its red line";
-  const read = reading(value) === reading(line) ? reading(value, near) : reading(value);
+  const read = reading(value, reading(value, usual) === reading(line, usual) ? near : usual);
   return `${read}, ${value > line ? "above" : "below"} its red line of ${line.toLocaleString("en-US", { maximumSignificantDigits: 15 })}`;
 }
 
@@ -47,7 +47,7 @@ function finding({ reason, side, value, usual, expected, line }) {
       noisy: "has become erratic",
       oscillation: "swings up and down more than the other sensors explain",
       spike: `spiked to ${read} and came straight back`,
-      red_line: `read ${pastLine(value, line)}`,
+      red_line: `read ${pastLine(value, line, usual)}`,
       missing: "has stopped reporting",
       infinite: "gave an infinite reading",
     }[reason] ?? `read ${read}`;
