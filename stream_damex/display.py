@@ -68,7 +68,8 @@ def html(result: Result) -> str:
     if episodes:
         lines = [("Asset", "From", "Records", "Severity", "Peak", "Finding")]
         for key, event in episodes[:_MOST_EPISODES]:
-            facts = f"{event.records:,}", event.severity, f"{event.peak_score:.1f}", str(event.explanation)
+            length = f"{event.records:,}{'' if event.kind == 'closed' else ' or more'}"
+            facts = length, event.severity, f"{event.peak_score:.1f}", str(event.explanation)
             lines.append((str(event.asset), _place(result, first[key].row), *facts))
         skipped = int(result.assets is None)
         table = "".join(_table_row(line[skipped:], "td" if n else "th") for n, line in enumerate(lines))
@@ -107,7 +108,8 @@ def _place(result: Result, row: int) -> str:
 
 
 def _table_row(cells: tuple[str, ...], tag: str) -> str:
-    return "<tr>" + "".join(f'<{tag} style="text-align:left">{escape(c)}</{tag}>' for c in cells) + "</tr>"
+    style = "text-align:left;padding:.2em .6em"
+    return "<tr>" + "".join(f'<{tag} style="{style}">{escape(c)}</{tag}>' for c in cells) + "</tr>"
 
 
 def _more(count: int, what: str) -> str:
