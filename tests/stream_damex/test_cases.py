@@ -92,6 +92,13 @@ def test_a_runaway_gets_a_handful_of_updates_and_becomes_critical():
     assert all(event.time == times[event.row] for event in result.events + result.updates)
 
 
+def test_a_runaway_is_told_at_its_highest_reading():
+    detector, X = START.clone(include_attributes=True), healthy(700, seed=1)
+    X[100:600, 0] += 150 - np.abs(np.linspace(-150, 150, 500))
+    [_, closed] = detector.process_many(X, sensors=NAMES).events
+    assert closed.explanation.sensors[0].value > 0.97 * X[:, 0].max()
+
+
 def test_episodes_in_one_cone_are_one_case_and_the_worst_case_comes_first():
     fleet = Fleet(START)
     for day, size in enumerate([14, 14, 20, 28]):

@@ -66,6 +66,20 @@ def test_an_offset_too_small_for_an_alarm_is_not_learned_in_silence():
     assert learned < X[-4600:-500, EGT].mean() - 0.15
 
 
+def test_the_end_of_a_lasting_offset_is_no_oscillation():
+    X = lfilter([0.3], [1, -0.7], healthy(11_500), axis=0)
+    X[10_000:11_000, EGT] += 1.8
+    alarm = StreamDAMEX().process_many(X).alarm
+    assert alarm[10_050:11_000].all() and alarm[11_040:11_150].mean() < 0.05
+
+
+def test_a_sensor_that_has_died_asks_for_attention_until_it_reports_again():
+    X = healthy(6300)
+    X[2000:6000, OIL] = np.nan
+    attention = StreamDAMEX().process_many(X).attention
+    assert attention[4100:6000].all() and not attention[-1]
+
+
 def test_a_flight_that_is_uploaded_again_is_scored_but_tells_and_teaches_nothing():
     fleet, X = Fleet(START), healthy(1000, seed=1)
     X[500:560, OIL] += 10

@@ -8,7 +8,8 @@ from ..kernels cimport algebra
 from ..reference.intake cimport Queue
 from .asset cimport Asset
 
-cdef double HELD_APART, LEARNED, SLACK, RUN_GAP, PATIENCE_STEP, MOST_WEIGHT, LATEST_SECOND, RUN_START, ENDED, FORGOTTEN
+cdef Py_ssize_t STILL, MISSING
+cdef double QUIET_RECORDS, HELD_APART, LEARNED, SLACK, RUN_GAP, PATIENCE_STEP, MOST_WEIGHT, LATEST_SECOND, RUN_START, ENDED, FORGOTTEN
 
 
 @cython.final

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from ..judgement.gate import Gate
     from .asset import Asset
 
+STILL, MISSING = Check.STILL, Check.MISSING
 HELD_APART, LEARNED = Accepted.HELD_APART, Accepted.LEARNED
 SLACK, RUN_GAP, QUIET_RECORDS, PATIENCE_STEP = (
     tuning.SLACK,
@@ -84,6 +85,10 @@ class Change:
         """Take in one more record."""
         j, alike = self.column(gate), True
         shows = gate.shift[j] != 0 or gate.grace[j] > 0 or found.plain[j] * (1 + SLACK) >= 1
+        if self.sensor >= 0 and gate.ceiling[gate.cell(MISSING, j)] > 0:
+            shows |= found.seen[j] == 0
+        if self.sensor >= 0 and gate.ceiling[gate.cell(STILL, j)] > 0:
+            shows |= found.recent.still[j] > QUIET_RECORDS
         if self.sensor >= 0 and gate.accepted[j] == LEARNED:  # The model no longer tells it apart.
             shows |= abs(found.recent.fast[j] - self.reading) < abs(found.recent.fast[j] - self.expected)
         elif self.sensor >= 0:

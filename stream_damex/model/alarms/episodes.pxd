@@ -20,6 +20,7 @@ cdef class Episode:
     cdef public object named
     cdef public bint critical, stale
 
+    cdef bint goes_further(self, Asset asset, Assessment found) except -1
     cdef take(self, Asset asset, Assessment found)
 
 
@@ -27,8 +28,9 @@ cdef bint _is_in_alarm(Asset asset, blame) except -1
 @cython.locals(swings=bint)
 cdef _in_hindsight(Asset asset, why)
 cdef bint _crosses_anew(Asset asset, Assessment found) except -1
+cdef _severity(Asset asset, Episode episode, why)
 cdef _update(Asset asset, Episode episode, Py_ssize_t row, list events)
 
 
-@cython.locals(episode=Episode, flagged=bint)
+@cython.locals(episode=Episode, flagged=bint, worse=bint)
 cdef advance(Asset asset, Assessment found, double threshold, Py_ssize_t row, list events)

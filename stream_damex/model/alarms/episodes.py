@@ -29,6 +29,9 @@ CENTRED = 0.125
 CRITICAL_SCORE = 3 * tuning.PIVOT
 # An episode is clearly worse when its leading sensor is this many times as far off as when it was last told.
 WORSE = 2.0
+# A record replaces the peak if it has this share of its score, and a reading that is further off by that
+# share.
+NEAR_PEAK, FURTHER = 0.75, 0.02
 # Updates are at least this many records apart, unless the episode has become critical.
 UPDATE_GAP = 10
 QUIET_RECORDS = tuning.QUIET_RECORDS
@@ -44,10 +47,23 @@ class Episode:
         # As of its last event: the record number, the sensors named, and the size. Whether the peak is newer.
         self.told, self.named, self.size, self.stale = first, frozenset[Hashable](), 0.0, False
 
+    def goes_further(self, asset: Asset, found: Assessment) -> bool:
+        """Whether the leading sensor is plainly beyond its reading at the peak. Scores level off, so that of
+        a runaway may be highest long before its reading is."""
+        if not self.peak.sensors or found.score < NEAR_PEAK * self.peak.score:
+            return False
+        lead = self.peak.sensors[0]
+        slot = asset.engine.slots.get(lead.name)
+        if slot is None or lead.reason != "extreme":
+            return False
+        beyond = (found.raw[algebra.index(slot)] - lead.value) * (1 if lead.side == "high" else -1)
+        return beyond > FURTHER * abs(lead.value - lead.expected)
+
     def take(self, asset: Asset, found: Assessment) -> None:
         """A record that is the new peak, or in which another sensor passes a limit."""
-        if found.score > self.peak.score:
+        if found.score > self.peak.score or self.goes_further(asset, found):
             peak, others = explain(asset, found), [b for b in self.peak.sensors if _is_in_alarm(asset, b)]
+            peak = replace(peak, score=max(peak.score, self.peak.score))
         else:
             peak, others = self.peak, [each.blame for each in blames(asset, found) if each.share >= 1]
         sensors = {blame.name: blame for blame in peak.sensors}
@@ -103,7 +119,8 @@ def advance(asset: Asset, found: Assessment, threshold: float, row: int, events:
     if flagged:
         episode.last, episode.until = asset.records, found.time
         episode.stale |= score >= CRITICAL_SCORE and not episode.critical
-        if score > episode.peak.score or asset.gate.has_newcomer(found) or _crosses_anew(asset, found):
+        worse = score > episode.peak.score or episode.goes_further(asset, found)
+        if worse or asset.gate.has_newcomer(found) or _crosses_anew(asset, found):
             episode.take(asset, found)
     if episode.stale:
         _update(asset, episode, row, events)
@@ -155,12 +172,16 @@ def all_cases(asset: Asset) -> list[Case]:
 
 def event(kind: Kind, asset: Asset, episode: Episode, row: int) -> Event:
     why, records = _in_hindsight(asset, episode.peak), episode.last - episode.first + 1
-    return Event(kind, row, asset.name, episode.first, records, why.score, why, None, _severity(episode, why))
+    return Event(
+        kind, row, asset.name, episode.first, records, why.score, why, None, _severity(asset, episode, why)
+    )
 
 
-def _severity(episode: Episode, why: Explanation) -> Severity:
+def _severity(asset: Asset, episode: Episode, why: Explanation) -> Severity:
     """It never falls. What lasts only a record or two cannot be told from a spike, so it is not critical."""
     reasons = [blame.reason for blame in why.sensors]
-    lasts = episode.last - episode.first >= tuning.LONGEST_SPIKE
+    slots = [asset.engine.slots.get(blame.name) for blame in why.sensors[:1]]
+    spiked = [slot for slot in slots if slot is not None and asset.gate.spikes[algebra.index(slot)] > 0]
+    lasts = episode.last - episode.first >= tuning.LONGEST_SPIKE and not spiked
     grave = why.score >= CRITICAL_SCORE and lasts and SIDELESS.keys().isdisjoint(reasons[:1])
     return "critical" if episode.critical or grave or "red_line" in reasons else "warning"

@@ -208,7 +208,7 @@ class Inquiry:
             return "infinite", self.found.raw[sensor]
         if check == MISSING:
             return "missing", reading - expected
-        if check == STILL:
+        if check == STILL or (self.share(STILL, sensor) >= 1 and not outside):
             return "stuck" if recent.before[sensor] == reading else "quiet", reading - expected
         steady = max(self.share(RELATION, sensor), self.share(CHANGE, sensor)) < 1
         if self.share(NOISE, sensor) >= self.notable and check in (NOISE, SWING) and steady:

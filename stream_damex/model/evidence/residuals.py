@@ -117,7 +117,8 @@ def _swings(
         quick[j] += quickly * seen[j] * (residual - quick[j])
         steady[j] += steadily * seen[j] * (residual - steady[j])
         gap = min(abs(quick[j] - steady[j]), noise)
-        swing[j] += slowly * seen[j] * (gap - swing[j])
+        # A lasting offset is no swing, and nor is the way back from it.
+        swing[j] = algebra.either(abs(steady[j]) > noise, 0.0, swing[j] + slowly * seen[j] * (gap - swing[j]))
         now[j] += steadily * seen[j] * (gap - now[j])
         evidence[j] = min(swing[j], now[j]) * seen[j]
 

@@ -4,7 +4,7 @@ from ..kernels cimport algebra, footprint, heap
 from ..kernels.algebra cimport apart, wide
 from ..kernels.footprint cimport Footprint
 
-cdef double SQUASH, CLIP, FARTHEST, SMALLEST_PIVOT
+cdef double TIE_BREAK, SQUASH, CLIP, FARTHEST, SMALLEST_PIVOT
 cdef Py_ssize_t RESULTS, WORK
 
 
@@ -39,7 +39,7 @@ cdef class Relations:
     cdef void restore_order(self, Residuals out) noexcept
     cdef void match_copies(self, double* row, double* x, double* known) noexcept
     cdef void subtract_originals(self, double* z) noexcept
-    cdef void find_condition(self, double* usable, bint whole, Residuals out) noexcept
+    cdef void find_condition(self, double* known, double* usable, bint whole, Residuals out) noexcept
     @cython.locals(done=Py_ssize_t, factor=double)
     cdef void leave_out(self, Py_ssize_t start, double* usable, Residuals out) noexcept
     cdef void predict(self, double* known, float* local, Residuals out) noexcept

@@ -25,6 +25,8 @@ SQUASH, CLIP = tuning.SQUASH, tuning.CLIP
 FARTHEST = 1e30
 # Rounding must not make a pivot negative.
 SMALLEST_PIVOT = 1e-12
+# The weight of a sensor that is not usable, in finding the set point.
+TIE_BREAK = 0.001
 # `Residuals` has so many rows of results, and then those for the work.
 RESULTS, WORK = 5, 6
 
@@ -136,7 +138,7 @@ class Relations:
         _standardise(d, x, self.mean, self.precision, out.z)
         self.subtract_originals(out.z)
         whole = algebra.total(usable, d) == d
-        self.find_condition(usable, whole, out)
+        self.find_condition(known, usable, whole, out)
 
         matrix = algebra.skip_singles(self.matrix, out.condition * size * self.width)
         local = algebra.skip_singles(self.local, out.condition * size)
@@ -196,8 +198,10 @@ class Relations:
                 z = self.copy_table[3 * i + 2] * (row[k] - self.mean[original]) * self.precision[original]
                 row[j] = self.mean[copy] + z / self.precision[copy]
 
-    def find_condition(self, usable: Cells, whole: bool, out: Residuals) -> None:
-        """The one whose centre is nearest, by the usable sensors."""
+    def find_condition(self, known: Cells, usable: Cells, whole: bool, out: Residuals) -> None:
+        """The one whose centre is nearest, by the usable sensors. Between set points, the others break a
+        tie."""
+        doubted = TIE_BREAK * self.set_points
         d, point, least = self.sensors, out.weight, algebra.INFINITY
         for j in range(d, self.size):
             point[j] = out.deviation[j] = 0.0
@@ -211,7 +215,7 @@ class Relations:
         for condition in range(self.conditions):
             centre, gap = algebra.skip_singles(self.centre, condition * self.size), 0.0
             for j in range(d):
-                gap += (point[j] - centre[j]) * (point[j] - centre[j]) * usable[j]
+                gap += (point[j] - centre[j]) * (point[j] - centre[j]) * max(usable[j], doubted * known[j])
             if gap < least:
                 out.condition, least = condition, gap
 
