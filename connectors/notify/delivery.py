@@ -2,6 +2,14 @@
 
 A failure does not say whether the receiver is down or objects to one event. So a refused event is kept, later
 ones are sent past it, and it is skipped only while the receiver is seen to take others.
+
+- Status 413 halves the message at once. `Retry-After` is obeyed for up to an hour. After 429 or 503, the same
+  message is sent again. Apprise passes on no status, so these rules are for webhooks.
+- After five failures in a row, over 15 seconds, two events are tried alone. If either is taken, the rest are
+  halved until all that the receiver will take is delivered.
+- An event that is refused alone gets one short report, or one without names if that is refused too.
+- It is skipped at once if the status is 400, 413 or 422, and otherwise if it is still refused 15 minutes on.
+- Offsets are not committed past an event that is still being tried, so a restart repeats those after it.
 """
 
 from __future__ import annotations

@@ -1,4 +1,8 @@
-"""One receiver's place in the output topics."""
+"""One receiver's place in the output topics.
+
+Each receiver has its own offsets, in the group `G-notify-HASH`. One whose address has changed, or whose
+offsets have expired, counts as new.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Which events one receiver is told of, and what is known of their like on other assets."""
+"""Which events one receiver is told of, and what is known of their like on other assets.
+
+A case that has been told is told again within 12 hours only if it is worse: it becomes critical, another
+sensor leads or joins it, or it is 1.5 times as far off. A restart forgets what has been told.
+"""
 
 from __future__ import annotations
 

@@ -3,6 +3,8 @@
 A sensor is compared with what the other assets read in the same conditions: a linear regression on the
 remaining sensors, over the spans of their trends. The median residual is the asset's offset, and it is
 judged by how large the other assets' offsets are. No asset has a part in a regression that judges it.
+
+An offset stands out at 5 * (1 + 3 / peers) times the others' typical offset.
 """
 
 from __future__ import annotations

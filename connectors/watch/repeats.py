@@ -1,6 +1,8 @@
 """Which of a log's records have been scored before: from a copy of it, its first half, or an overlapping log.
 
 It goes by the records and not by the file, so a name, a format or a compression makes no difference.
+
+Without dates, a log is a copy if it repeats an earlier one row for row.
 """
 
 from __future__ import annotations

@@ -1,4 +1,8 @@
-"""A dead letter: the message as it came, with headers that say what was wrong and where it was."""
+"""A dead letter: the message as it came, with headers that say what was wrong and where it was.
+
+One that is too large for the topic, or over 1 MB, is cut. A timestamp that the topic would refuse moves to
+the header `timestamp`.
+"""
 
 import time
 from typing import NamedTuple

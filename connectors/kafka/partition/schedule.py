@@ -2,6 +2,9 @@
 
 State is large and changes with every record, while replaying the input is cheap. So the input pays for the
 snapshots: they take a fixed share of its bytes, and go to the key that holds the replay floor down.
+
+However slow its input, a key is saved within a day, and within a quarter of the time that the input's
+retention leaves to its record. A record that comes past its retention is in a snapshot after 10 seconds.
 """
 
 from collections.abc import Iterable

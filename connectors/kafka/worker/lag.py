@@ -1,4 +1,8 @@
-"""A partition's lag in seconds: how long the oldest message that is not committed has waited."""
+"""A partition's lag in seconds: how long the oldest message that is not committed has waited.
+
+It is timed from when the worker saw the message arrive. A backlog from before the worker took the partition
+is timed from its Kafka timestamps.
+"""
 
 from collections import deque
 

@@ -1,4 +1,7 @@
-"""Noticing that a partition has input and commits none of it, whatever the cause."""
+"""Noticing that a partition has input and commits none of it, whatever the cause.
+
+After 30 seconds of that, the worker connects afresh. Time spent reading or loading models does not count.
+"""
 
 import time
 
