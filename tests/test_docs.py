@@ -21,6 +21,8 @@ import stream_damex
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+# The walk-through's steps depend on each other, so test_walkthrough.py runs them.
+REFERENCE = [page for page in PAGES if page.name != "walkthrough.md"]
 MODULES = [
     importlib.import_module(f"stream_damex.{module.name}")
     for module in pkgutil.iter_modules([str(ROOT / "stream_damex")])
@@ -88,7 +90,7 @@ def users_folder(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*filter(commands, REFERENCE)], ids=lambda page: page.name)
 def test_commands_on_files_run_and_services_parse(page, users_folder):
     for command in commands(page):
         if re.search("--bootstrap-servers|production.toml|^stream-damex watch", command):
@@ -100,7 +102,7 @@ def test_commands_on_files_run_and_services_parse(page, users_folder):
 
 def test_every_config_starts_a_fleet(tmp_path):
     paths = sorted(ROOT.glob("configs/*.toml"))
-    for number, text in enumerate(t for page in PAGES for kind, t in blocks(page) if kind == "toml"):
+    for number, text in enumerate(t for page in REFERENCE for kind, t in blocks(page) if kind == "toml"):
         paths.append(tmp_path / f"{number}.toml")
         paths[-1].write_text(text)
     for path in paths:
