@@ -48,8 +48,8 @@ class StreamDAMEX(base.AnomalyDetector):
     window_size
         How many records make up the reference.
     alarm_rate
-        The share of healthy records that may be flagged. It can be changed at any time: scores and
-        learning do not depend on it.
+        A record is flagged from a score of -log10 of this. On fast signals it is the share of healthy records
+        that are. It can be changed at any time: scores and learning do not depend on it.
     patience
         Abnormal records stay out of the window. A change that lasts this many records, or about four
         days on slow data, stops raising an alarm and asks for attention instead. With 0, every record is

@@ -70,7 +70,7 @@ def test_the_end_of_a_lasting_offset_is_no_oscillation():
     X = lfilter([0.3], [1, -0.7], healthy(11_500), axis=0)
     X[10_000:11_000, EGT] += 1.8
     alarm = StreamDAMEX().process_many(X).alarm
-    assert alarm[10_050:11_000].all() and alarm[11_040:11_150].mean() < 0.05
+    assert alarm[10_050:11_000].all() and not alarm[11_030:11_080].any()
 
 
 def test_a_sensor_that_has_died_asks_for_attention_until_it_reports_again():

@@ -50,7 +50,7 @@ def test_a_notification_links_to_its_episode_and_a_verdict_there_reaches_the_mod
     with Receiver() as hook:
         with watched(tmp_path, notify=f"http://{hook.place}") as address:
             [message] = wait_for(lambda: hook.taken, "the notification")
-            assert "(Mon 16 Jun 2025, 15:13:20, score" in message["text"]
+            assert "(critical, Mon 16 Jun 2025, 15:13:30, score" in message["text"]
             assert message["link"].startswith(address)
             assert message["text"].endswith(f"\n{message['link']}")
             worse = flight(2)
