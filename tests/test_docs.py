@@ -80,7 +80,15 @@ def test_a_console_session_on_the_file_before_it(page, tmp_path):
 @pytest.fixture(scope="module")
 def users_folder(tmp_path_factory):
     folder, X = tmp_path_factory.mktemp("user"), healthy(600)
-    for name in ["healthy/a.csv", "history/N1/a.csv", "logs/N1/a.csv", "flights/a.csv", "flights.csv", "today.csv", "pump-1.csv"]:
+    for name in [
+        "healthy/a.csv",
+        "history/N1/a.csv",
+        "logs/N1/a.csv",
+        "flights/a.csv",
+        "flights.csv",
+        "today.csv",
+        "pump-1.csv",
+    ]:
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         pd.DataFrame(X, columns=NAMES).assign(anomaly=X[:, 0] > 2).to_csv(folder / name, index=False)
     fleet = stream_damex.Fleet()
