@@ -7,11 +7,11 @@ Then come the slow troubles of a real cluster, each on brokers of its own.
 Neither quotas nor expired transactional ids and offsets changed the output. On two cores, it measured these:
 
 - After a worker and one broker of three were killed, scoring caught up in 11 to 24 seconds.
-- `--outages resend`: after kill -9 of `resend`, live scoring went on in 11 to 14 seconds (three trials).
+- `--outages resend`: after kill -9 of `resend`, live scoring went on in 13 to 15 seconds (three trials).
 - `--outages late`: under a day's retention, 60 kB of records that came 13 hours late, in 150 commits, cost
-  0.9 MB of state.
+  1.0 MB of state.
 - `--outages large-windows large-regimes`: 5,000 assets of 20 sensors in one partition, in one run on a busy
-  machine. Figures are elapsed seconds, CPU seconds in brackets, and peak resident memory.
+  machine, with the model of format 2. Figures are elapsed seconds (CPU seconds) and peak resident memory.
 
   Each asset has            import              A worker takes them   The next restores them
   One full window           111 (57), 2.7 GB    136 (41), 3.6 GB      52 (26), 3.4 GB
