@@ -14,7 +14,7 @@ cdef class Margins:
     cdef readonly bint gaps
     cdef readonly Py_ssize_t sensors
     cdef double *mean, *scale, *resolution, *precision, *low, *high, *least, *most
-    cdef double *effective_size, *resting, *blur
+    cdef double *effective_size, *resting, *blur, *setting
 
     @cython.locals(buffers=Buffers)
     cdef describe(self, window, sample)

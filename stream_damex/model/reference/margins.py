@@ -55,7 +55,7 @@ class Margins:
         self.effective_size, self.resting = algebra.skip(cells, 8 * d), algebra.skip(cells, 9 * d)
         # The smallest move that means anything: the resolution, or more for a sensor that has shown little.
         # A "setting" mostly holds its value, as an altimeter's does. Its scale is at least that blur.
-        self.blur, self.gaps = algebra.skip(cells, 10 * d), False
+        self.blur, self.setting, self.gaps = algebra.skip(cells, 10 * d), algebra.skip(cells, 11 * d), False
         self.describe(window, sample)
 
     def row(self, name: str) -> Floats:
