@@ -112,7 +112,8 @@ def labels(rows: NDArray[np.float64], centres: NDArray[np.float32]) -> NDArray[n
 def moments(
     rows: NDArray[np.float64], groups: NDArray[np.float64], count: int, width: int
 ) -> tuple[Any, Any]:
-    """For each group, the sum of its rows, and the blocks of the sum of their outer products."""
+    """For each group, the sum of its rows, and the blocks of the sum of their outer products. A row of
+    group -1 is left out."""
     parts = [rows[groups == group] for group in range(count)]
     blocked = [part.reshape(len(part), rows.shape[1] // width, width).swapaxes(0, 1) for part in parts]
     return np.array([part.sum(axis=0) for part in parts]), np.array([b.swapaxes(1, 2) @ b for b in blocked])

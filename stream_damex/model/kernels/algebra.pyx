@@ -86,6 +86,8 @@ cdef wide add_rows(
     cdef Four* four
     for i in range(n + 3 * count):
         group = <Py_ssize_t>groups[i] if i < n else (i - n) // 3
+        if group < 0:
+            continue
         four = waiting + group
         four.rows[four.count] = rows + i * size if i < n else zeros
         four.count = (four.count + 1) % 4

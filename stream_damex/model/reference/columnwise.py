@@ -5,6 +5,7 @@ NumPy would make a dozen passes for each, and they would cost more than scoring 
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..kernels import algebra, heap
 
 if TYPE_CHECKING:
     from ..kernels.algebra import Cells
+    from ..kernels.buffers import Buffers
 
 SQUASH, CLIP = tuning.SQUASH, tuning.CLIP
 # The rows are cut into so many stretches, to see how far the means of those differ.
@@ -24,6 +26,33 @@ STRETCHES = 8
 APART = 1.25
 # The largest offset that a window stores, well within single precision.
 LARGEST_OFFSET = 1e37
+# Single precision has 24 bits. An origin that would cost entering rows half of them is moved.
+FARTHEST_ORIGIN = 4096.0
+# So is a unit in which their spread would leave this range.
+LEAST_SPREAD, MOST_SPREAD = math.ldexp(1, -65), math.ldexp(1, 64)
+
+
+def move_frame(rows: Floats, buffers: Buffers, origin: Floats, unit: Floats) -> bool:
+    """Move the origin and unit of each sensor that is new, or whose entering rows are far from them. Returns
+    whether any changed."""
+    ordered, length, moved = rows.T.copy(), algebra.index(len(rows)), False
+    ordered.sort()
+    cells, origins, units = algebra.doubles(ordered), algebra.doubles(origin), algebra.doubles(unit)
+    for j in range(len(origin)):
+        own, count = algebra.skip(cells, j * length), length
+        while count and own[count - 1] != own[count - 1]:
+            count -= 1
+        if not count:
+            continue
+        middle, spread = own[count // 2], own[3 * count // 4] - own[count // 4]
+        near = abs(middle - origins[j]) <= FARTHEST_ORIGIN * spread
+        if not buffers.length(j) or (
+            spread > 0 and not (near and LEAST_SPREAD <= spread / units[j] < MOST_SPREAD)
+        ):
+            power = algebra.real(math.ldexp(1, min(max(math.frexp(spread or middle)[1], -500), 500)))
+            moved |= middle != origins[j] or power != units[j]
+            origins[j], units[j] = middle, power
+    return moved
 
 
 def offsets(rows: Floats, origin: Floats, unit: Floats) -> tuple[NDArray[np.float32], float]:
@@ -88,6 +117,13 @@ def _standardise(count: int, d: int, size: int, rows: Cells, mean: Cells, precis
             Z[i * size + j] = algebra.either(offset == offset, min(max(offset, -clip), clip), 0.0)
         for j in range(d, size):
             Z[i * size + j] = 0.0
+
+
+def count_repeats(count: int, d: int, rows: Cells, repeats: Cells) -> None:
+    """Add how often each sensor reads what it did in the row before."""
+    for i in range(1, count):
+        for j in range(d):
+            repeats[j] += 1.0 if rows[i * d + j] == rows[(i - 1) * d + j] else 0.0
 
 
 def effective_sizes(rows: Floats, mean: Cells, precision: Cells, sizes: Cells) -> None:

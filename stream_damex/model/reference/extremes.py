@@ -93,7 +93,7 @@ class Extremes:
                     keys[row] += algebra.either(member, key, 0.0)
                     members[2 * listed], members[2 * listed + 1] = row - 1, 2 * j + side
                     listed += member
-                if least < 1:  # Even a missing reading's V of 1 can then join a cone.
+                if least < 1 and self.buffers.length(j) < size:  # A missing reading's V of 1 may then join.
                     rows = self.memory[0, :size][np.isnan(self.window.values[j])].astype(np.intp)
                     found[rows] += key * (epsilon * self.memory[1, rows] < 1)
         return found[1:], pairs[:listed]

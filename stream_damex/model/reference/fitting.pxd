@@ -1,9 +1,22 @@
 cimport cython
 
 from ..kernels cimport algebra
-from . cimport columnwise
+from ..kernels.algebra cimport apart, wide
+from . cimport clusters, columnwise
+from .margins cimport Margins
 from .relations cimport Relations, Residuals
 
-@cython.locals(start=Py_ssize_t)
-cpdef tuple residuals(Relations relations, rows, hidden)
+cdef double RIDGE, SQUASH, TIGHTEST, TRUSTED_SIZE
+
+@cython.locals(size=Py_ssize_t, width=Py_ssize_t, set_points=bint, reordered=bint, j=Py_ssize_t, blur=double)
+cpdef fit(sample, Margins margins, conditions, pairing, precision)
+@cython.locals(hidden=Py_ssize_t, error=double)
+cdef _losses(Relations relations, rows)
+@cython.locals(alike=bint, whole=double)
+cdef _mind_gaps(sample, Z, double* precision, labels, counts, double* gaps)
+@cython.locals(missing=Py_ssize_t, start=Py_ssize_t)
+cdef wide _tally(
+    Py_ssize_t count, Py_ssize_t d, Py_ssize_t size, double* rows, double* Z, double* precision,
+    apart broken, apart sums, apart present,
+) noexcept
 cdef _pool(sums, products, counts, recurs)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ... import tuning
 from ...ranks import Floats
@@ -16,8 +15,10 @@ from .pairing import Pairing, layout
 from .relations import Relations, Residuals
 
 if TYPE_CHECKING:
+    from ..kernels.algebra import Cells
     from .margins import Margins
 
+RIDGE, SQUASH = tuning.RIDGE, tuning.SQUASH
 # The spread within a set point is at least this share of the sensor's whole spread.
 TIGHTEST = 1e-4
 # A mean is half trusted at this effective sample size.
@@ -33,90 +34,133 @@ def fit(
 
     `precision` is one over each sensor's scale, or 0 for a sensor to leave out.
     """
-    d, (size, width) = len(precision), layout(len(precision))
+    d, count = algebra.index(len(precision)), algebra.index(max(len(conditions.centres), 1))
+    size, width = layout(d)
+    frame, work = np.zeros((4, size)), np.zeros((2, size))
     sample, mean, precision = map(pairing.arranged, (sample, margins.row("mean"), precision))
+    frame[0, :d], frame[1, :d], frame[2:] = mean, precision, 1
     Z = columnwise.standardised(sample, mean, precision, size)
     centres = columnwise.standardised(pairing.arranged(conditions.centres), mean, precision, size)
     for copy, original, sign in pairing.copies.astype(np.intp).tolist():
         Z[:, copy] = (Z[:, copy] - sign * Z[:, original]) * ~np.isnan(sample[:, copy] + sample[:, original])
         centres[:, copy] = 0
-    singles, count = centres.astype(np.float32), max(len(centres), 1)
+    singles = centres.astype(np.float32)
     labels = algebra.labels(Z, singles) if len(centres) else np.zeros(len(Z))
     counts, own = clusters.recurring(labels, count)
-    gaps = np.zeros(d)
-    if margins.gaps and np.isnan(sample).any():
-        # Filling gaps with the mean weakens relations, so whole rows are preferred if they are like the rest.
-        present = sample == sample
-        whole = present[:, precision != 0].all(axis=1)
-        if whole.sum() >= max(len(Z) / 4, 4 * width) and _alike(Z, present, whole):
-            Z, labels = Z[whole], labels[whole]
-            counts = clusters.recurring(labels, count)[0]
-        elif not conditions.set_points:
-            gaps = 1 - present.mean(axis=0)
+    reach, gain, trust = algebra.doubles(frame[1]), algebra.doubles(frame[2]), algebra.doubles(frame[3])
+    gaps = algebra.doubles(work)
+    if margins.gaps:
+        _mind_gaps(sample, Z, reach, labels, counts, gaps)
 
     means, covariances = algebra.moments(Z, labels, count, width)
-    pooled = _pool(means, covariances, counts, np.ones(count) if conditions.set_points else own)
-
-    # Rounding blurs a reading by half of its resolution, so a sensor that hardly moves stands alone.
-    blur = (
-        pairing.arranged(np.where(margins.row("setting"), margins.row("blur"), margins.row("resolution")))
-        * precision
-        / 2
-    )
-    frame, ridge = np.ones((4, size)), np.ones(size)
-    frame[:2], gain = 0, frame[2, :d]
-    frame[0, :d], frame[1, :d] = mean, precision
-    frame[3, :d] = 1 / (1 + np.sqrt(TRUSTED_SIZE / np.maximum(margins.row("effective_size"), 1)))
-    if conditions.set_points:
-        within = np.sqrt(np.abs(pooled.reshape(-1, width, width).diagonal(axis1=1, axis2=2).ravel()[:d]))
-        gain[:] = np.where(precision != 0, 1 / np.maximum(np.maximum(within, blur), TIGHTEST), 1)
+    set_points = conditions.set_points
+    pooled = _pool(means, covariances, counts, np.ones(count) if set_points else own)
+    cells, within = algebra.doubles(covariances), algebra.doubles(pooled)
+    order, reordered, ridge = algebra.doubles(pairing.order), len(pairing.order) > 0, algebra.skip(gaps, size)
+    for i in range(size):
+        ridge[i] = 1.0
+    for i in range(d):
+        trust[i] = 1 / (1 + algebra.sqrt(TRUSTED_SIZE / max(margins.effective_size[i], 1.0)))
+        if reach[i] == 0:
+            continue
+        j = algebra.index(order[i]) if reordered else i
+        # Rounding blurs a reading by half of its resolution, so a sensor that hardly moves stands alone.
+        blur = (margins.blur[j] if margins.setting[j] else margins.resolution[j]) * reach[i] / 2
+        if set_points:
+            gain[i] = 1 / max(algebra.sqrt(abs(within[i * width + i % width])), blur, TIGHTEST)
+        # Gaps must not shrink a variance.
+        ridge[i] = max(RIDGE, (blur * gain[i]) * (blur * gain[i])) + (0.0 if set_points else gaps[i])
+    if set_points:
         gains = frame[2].reshape(-1, width)
         covariances *= gains[:, :, None] * gains[:, None, :]
-    # Gaps must not shrink a variance.
-    ridge[:d] = np.where(precision != 0, np.maximum(tuning.RIDGE, (blur * gain) ** 2) + gaps, 1)
-    covariances.reshape(count, -1, width * width)[:, :, :: width + 1] += ridge.reshape(-1, width)
+    for condition in range(count):
+        for i in range(size):
+            cells[(condition * size + i) * width + i % width] += ridge[i]
     algebra.invert(covariances)
-    return Relations(d, frame, singles, means, covariances, conditions.set_points, pairing)
+    return Relations(d, frame, singles, means, covariances, set_points, pairing)
 
 
 def worth_it(sample: Floats, margins: Margins, conditions: Conditions, pairing: Pairing) -> bool:
     """Whether a model for each condition predicts any sensor, or all together, better than one for all does,
-    beyond chance.
-    Both are fitted on half of the rows, and tried on the rest. A reading would help to find its own
-    condition, so each row is tried on one sensor only, in turn, which is hidden from the models."""
-    known, unseen, precision = sample[::2], sample[1::2], margins.row("precision")
-    hidden = np.arange(len(unseen))[:, None] % len(precision) == np.arange(len(precision))
-    losses = []
-    for each in (Conditions(conditions.centres[:0]), conditions):
-        found, spreads = residuals(fit(known, margins, each, pairing, precision), unseen, hidden)
-        losses.append(np.nan_to_num(np.minimum(found**2, tuning.SQUASH**2) / 2 + np.log(spreads)) * hidden)
-    gains = losses[0] - losses[1]
-    gains = np.column_stack([gains, gains.sum(axis=1)])
-    return bool((gains.sum(axis=0) > STANDARD_ERRORS * np.sqrt((gains * gains).sum(axis=0))).any())
+    beyond chance. Both are fitted on half of the rows, and tried on the rest."""
+    known, unseen, precision = sample[::2].copy(), sample[1::2].copy(), margins.row("precision")
+    one = _losses(fit(known, margins, Conditions(conditions.centres[:0]), pairing, precision), unseen)
+    gains = one - _losses(fit(known, margins, conditions, pairing, precision), unseen)
+    sums, squares = gains.sum(axis=0), (gains * gains).sum(axis=0)
+    sums, squares = np.append(sums, sums.sum()), np.append(squares, squares.sum())
+    return bool((sums > STANDARD_ERRORS * np.sqrt(squares)).any())
 
 
-def residuals(relations: Relations, rows: Floats, hidden: NDArray[np.bool_] | bool) -> tuple[Floats, Floats]:
-    """Those of each row, with NaN for a missing reading, and their spreads. What is `hidden` predicts
-    nothing."""
-    d, found, room = relations.sensors, np.empty((2, *rows.shape)), Residuals(relations.sensors)
-    given = rows == rows
-    parts = np.array([np.where(given, rows, 0.0), given, given > hidden])
-    x, known, usable = algebra.doubles(parts[0]), algebra.doubles(parts[1]), algebra.doubles(parts[2])
-    errors, spreads = algebra.doubles(found[0]), algebra.doubles(found[1])
-    for start in range(0, len(rows) * d, max(d, 1)):
-        relations.judge(algebra.skip(x, start), algebra.skip(known, start), algebra.skip(usable, start), room)
-        algebra.copy(algebra.skip(errors, start), room.residual, d)
-        algebra.copy(algebra.skip(spreads, start), room.spread, d)
-    return np.where(given, found[0], np.nan), found[1]
+def _losses(relations: Relations, rows: Floats) -> Floats:
+    """Minus the log-likelihood of one reading of each row, in a column for each sensor. A reading would help
+    to find its own condition, so the sensors take turns at being hidden from the model."""
+    d, room = relations.sensors, Residuals(relations.sensors)
+    losses, record = np.zeros((len(rows) // d + 1, d)), np.empty((3, d))
+    cells, loss, x = algebra.doubles(rows), algebra.doubles(losses), algebra.doubles(record)
+    known, usable = algebra.skip(x, d), algebra.skip(x, 2 * d)
+    for i in range(len(rows)):
+        row, hidden = algebra.skip(cells, i * d), i % d
+        for j in range(d):
+            known[j] = usable[j] = 1.0 if row[j] == row[j] else 0.0
+            x[j] = row[j] if row[j] == row[j] else 0.0
+        usable[hidden] = 0.0
+        relations.judge(x, known, usable, room)
+        error, spread = min(abs(room.residual[hidden]), SQUASH), room.spread[hidden]
+        if known[hidden] != 0 and spread > 0:
+            loss[i] = error * error / 2 + algebra.log(spread)
+    return losses
 
 
-def _alike(Z: Floats, present: NDArray[np.bool_], whole: NDArray[np.bool_]) -> bool:
-    """They are not if a sensor is missing in one condition, as the wind is on the ground: the means of the
-    other rows then differ by half a standard deviation, and three standard errors more."""
-    Z, present = Z[:, : present.shape[1]], present[~whole]
-    counts = present.sum(axis=0)
-    gaps = Z[~whole].sum(axis=0) - counts * Z[whole].mean(axis=0)
-    return bool((np.abs(gaps) <= counts / 2 + 3 * np.sqrt(counts)).all())
+def _mind_gaps(
+    sample: Floats, Z: Floats, precision: Cells, labels: Floats, counts: Floats, gaps: Cells
+) -> None:
+    """Filling gaps with the mean weakens relations. So if the whole rows are enough, and are like the rest,
+    the rest lose their labels. Otherwise `gaps` gets the share of each sensor's readings that is missing.
+
+    They are not alike if a sensor is missing in one condition, as the wind is on the ground: the means of the
+    other rows then differ by half a standard deviation, and three standard errors more.
+    """
+    rows, d, size = algebra.index(len(Z)), algebra.index(sample.shape[1]), algebra.index(Z.shape[1])
+    work, flags = np.zeros((4, d)), np.empty(rows)
+    sums, broken = algebra.doubles(work), algebra.doubles(flags)
+    present = algebra.skip(sums, 2 * d)
+    _tally(rows, d, size, algebra.doubles(sample), algebra.doubles(Z), precision, broken, sums, present)
+    whole = rows - algebra.total(broken, rows)
+    alike = whole >= max(rows / 4.0, 4.0 * layout(d)[1])
+    for j in range(d if alike else 0):
+        others = present[d + j]
+        alike &= abs(sums[d + j] - others * (sums[j] / whole)) <= others / 2 + 3 * algebra.sqrt(others)
+    if alike:
+        label, count = algebra.doubles(labels), algebra.doubles(counts)
+        for i in range(rows):
+            if broken[i]:
+                count[algebra.index(label[i])] -= 1
+                label[i] = -1.0
+    else:
+        for j in range(d):
+            gaps[j] = 1 - (present[j] + present[d + j]) / rows
+
+
+def _tally(
+    count: int,
+    d: int,
+    size: int,
+    rows: Cells,
+    Z: Cells,
+    precision: Cells,
+    broken: Cells,
+    sums: Cells,
+    present: Cells,
+) -> None:
+    """Flag the rows that lack a known sensor. Add up `Z` and count the readings, apart for those rows."""
+    for i in range(count):
+        missing = 0
+        for j in range(d):
+            missing += (rows[i * d + j] != rows[i * d + j]) & (precision[j] != 0)
+        broken[i], start = missing > 0, d if missing else 0
+        for j in range(d):
+            sums[start + j] += Z[i * size + j]
+            present[start + j] += 1.0 if rows[i * d + j] == rows[i * d + j] else 0.0
 
 
 def _pool(sums: Floats, products: Floats, counts: Floats, recurs: Floats) -> Floats:

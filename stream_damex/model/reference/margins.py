@@ -68,11 +68,12 @@ class Margins:
             self.summarise(buffers, j, origin[j], unit[j])
             precision[j] = 1 / scale[j] if scale[j] >= SMALLEST_SCALE else 0.0
         columnwise.effective_sizes(sample, self.mean, precision, self.effective_size)
-        settings = self.row("setting")
-        settings[:] = 2 * (sample[1:] == sample[:-1]).sum(axis=0) > len(sample)
+        rows = algebra.index(len(sample))
+        columnwise.count_repeats(rows, self.sensors, algebra.doubles(sample), self.setting)
 
-        enough, is_setting = min(RESTING_SIZE, size / RESTING_SIZE), algebra.doubles(settings)
+        enough = min(RESTING_SIZE, size / RESTING_SIZE)
         for j in range(self.sensors):
+            self.setting[j] = 2 * self.setting[j] > rows
             count = buffers.length(j)
             known = count >= max(1, min(FEWEST_READINGS, size // 2))
             worth = max(self.effective_size[j] if known else count, 1.0)
@@ -83,7 +84,7 @@ class Margins:
             )
             unseen = min(RESTING_SIZE, size / FEWEST_ROWS) / worth * known
             self.blur[j] = max(self.resolution[j], scale[j] * unseen * unseen)
-            scale[j] = max(scale[j], self.blur[j] if is_setting[j] else self.resolution[j])
+            scale[j] = max(scale[j], self.blur[j] if self.setting[j] else self.resolution[j])
             precision[j] = known / scale[j]
             if not known:
                 self.low[j] = self.high[j] = algebra.NAN

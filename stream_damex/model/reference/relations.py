@@ -64,9 +64,9 @@ class Residuals:
 class Relations:
     """A linear model for each condition. Never changed.
 
-    `frame` has four rows, by position: each sensor's mean, one over its scale (0 if it is not known), one
-    over its spread within a set point, in scales, and how far its mean is to be trusted. The rest is in those
-    scales, and is kept in single precision.
+    `frame` has three rows by position: each sensor's mean, one over its scale (0 if it is not known), and one
+    over its spread within a set point, in scales. A fourth, by sensor, says how far its mean is to be
+    trusted. The rest is in those scales, and is kept in single precision.
     """
 
     def __init__(

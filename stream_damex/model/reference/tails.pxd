@@ -6,6 +6,7 @@ from . cimport columnwise, extremes
 from .margins cimport Margins
 
 cdef double TAIL_RANK, EDGE, LOG_2, UNSEEN_COUNT, TAIL_INDEX, PAST_ROUNDING
+cdef Py_ssize_t HEAVIEST
 
 
 @cython.final

@@ -95,19 +95,20 @@ class Tails:
         self.known = algebra.doubles(self.mass_table)
         self.counts = algebra.skip(self.known, cones)
 
-        heaviest, mass = [(-self.counts[i], self.known[i]) for i in range(cones) if self.counts[i] > 1], 0.0
+        heaviest, mass = table[1, :cones], 0.0
         heaviest.sort()
-        for count, _ in heaviest[:HEAVIEST]:
-            mass -= count
+        for i in range(max(cones - HEAVIEST, 0), cones):
+            mass += counts[i] if counts[i] > 1 else 0.0
         # Where the mass is scattered over many cones, a new one says nothing.
         self.trust, self.listed = max(float(mass / max(rows, 1)) ** TRUST_POWER - LEAST_TRUST, 0.0), 0
         if self.trust > 0:
-            self.list_members([each for _, each in heaviest[:HEAVIEST]], keys, pairs)
+            self.list_members(keys, pairs)
 
-    def list_members(self, cones: list[float], keys: Floats, pairs: Floats) -> None:
-        """The columns of these cones, one cone after another. The last of each is given as -1 - column."""
+    def list_members(self, keys: Floats, pairs: Floats) -> None:
+        """The columns of the heaviest cones, one after another. The last of each is given as -1 - column."""
+        cones, counts = self.mass_table[:, (-self.mass_table[1]).argsort(kind="stable")[:HEAVIEST]]
         chosen = np.zeros(len(keys), bool)
-        chosen[(keys == np.array(cones)[:, None]).argmax(axis=1)] = True
+        chosen[(keys == cones[counts > 1, None]).argmax(axis=1)] = True
         pairs = pairs[chosen[pairs[:, 0].astype(np.intp)]]
         row, column = pairs[pairs[:, 0].argsort(kind="stable")].T
         self.member_table = np.where(row == np.append(row[1:], -1), column, -1 - column).astype(np.float32)

@@ -9,11 +9,8 @@ from ...ranks import Floats
 from ..kernels.buffers import Buffers
 from . import columnwise
 
-# Single precision has 24 bits. An origin that would cost entering rows half of them is moved.
-_FARTHEST_ORIGIN = 2.0**12
 # Rows within so many units of the origin need no look at that.
 _NEAR = 64
-_QUARTERS = np.array([[1], [2], [3]])
 
 
 class Window:
@@ -63,9 +60,9 @@ class Window:
         entered, rows = self.entered + len(rows), rows[-self.limit :]
         origin, unit, buffers = self.origin, self.unit, self.buffers
         offsets, farthest = columnwise.offsets(rows, origin, unit)
-        if farthest > _NEAR or not buffers.counts.all():
-            origin, unit = self._frame_for(rows)
-            if ((origin != self.origin) | (unit != self.unit)).any():
+        if farthest > _NEAR or 0 in buffers.counts.tolist():
+            origin, unit = origin.copy(), unit.copy()
+            if columnwise.move_frame(rows, buffers, origin, unit):
                 offsets = columnwise.offsets(rows, origin, unit)[0]
                 values = columnwise.offsets(self.rows(), origin, unit)[0]
                 values = np.roll(values, (self.entered - self.size) % self.limit, axis=1)
@@ -98,22 +95,6 @@ class Window:
         stride = 1 if most is None else self.size // most | 1
         first = (self.entered - self.size) % self.limit
         return columnwise.gathered(self.buffers.cells, self.size, first, stride, self.origin, self.unit)
-
-    def _frame_for(self, rows: Floats) -> tuple[Floats, Floats]:
-        """The origin and unit, moved for a sensor that is new or whose entering rows are far from them."""
-        ordered = rows.T.copy()
-        ordered.sort()
-        counts = (ordered == ordered).sum(axis=1)
-        low, middle, high = ordered[np.arange(len(ordered)), _QUARTERS * counts // 4]
-        spread, gap = high - low, np.abs(middle - self.origin)
-        far = (spread > 0) & (
-            (gap > _FARTHEST_ORIGIN * spread) | (np.abs(np.frexp(spread / self.unit)[1]) > 64)
-        )
-        move = far | ((self.buffers.counts == 0) & (counts > 0))
-        if not move.any():
-            return self.origin, self.unit
-        unit = np.ldexp(1.0, np.frexp(np.where(spread > 0, spread, middle))[1].clip(-500, 500))
-        return np.where(move, middle, self.origin), np.where(move, unit, self.unit)
 
 
 def _room(size: int, limit: int) -> int:
