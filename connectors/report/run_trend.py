@@ -2,7 +2,8 @@
 
 The asset's model follows a slow drift, so it cannot be the measure of one. Here a sensor is expected to read
 as it did in the first run, corrected for how the other sensors differ from then. The correction is a linear
-regression fitted within runs (the fixed-effects estimator), which a change between runs cannot tilt.
+regression fitted within runs (the fixed-effects estimator), which a change between runs cannot tilt. It is a
+ridge regression, whose penalty on a sensor grows with how much that sensor differs between runs.
 """
 
 from __future__ import annotations
@@ -16,14 +17,17 @@ from .runs import Run, Runs
 from .trace import Points
 
 # Keeps twins, such as two altimeters, from predicting each other with huge weights.
-_RIDGE = 0.01
+_RIDGE = 0.003
+# The air pressure hardly moves within a flight, so its weight is mostly chance, which another day's weather
+# would multiply. Of a sensor's variance between runs beyond that within them, this share counts as noise.
+_RIDGE_BETWEEN_RUNS = 0.1
 # A sensor has moved if it is this many times its scatter from what is expected.
-_MOVED = 6.0
+MOVED = 6.0
 _MOST_MOVED = 3
 # Neighbouring records are alike, so a run's mean still varies by this share of one record's spread.
 _SPREAD_OF_A_MEAN = 0.5
 # With fewer runs, a change cannot be told from the usual difference between two runs.
-_FEWEST_RUNS = 4
+FEWEST_RUNS = 4
 
 
 class Readings:
@@ -102,9 +106,10 @@ class RunTrend:
         moved: list[int] = []
         while True:
             residuals, spread = self._residuals(change, moved)
-            scatter = np.hypot(_SPREAD_OF_A_MEAN * spread, _scatter_between_runs(residuals))
-            large = np.abs(residuals[-1]) >= _MOVED * scatter
-            large &= (counts > 0).sum(axis=0) >= _FEWEST_RUNS
+            # A steady drift adds nothing to the variance of the steps from run to run.
+            scatter = np.hypot(_SPREAD_OF_A_MEAN * spread, np.sqrt(_variances(np.diff(residuals, axis=0))))
+            large = np.abs(residuals[-1]) >= MOVED * scatter
+            large &= (counts > 0).sum(axis=0) >= FEWEST_RUNS
             large[[*moved, *context]] = False
             if not large.any() or len(moved) == _MOST_MOVED:
                 return ByRun(means, lows, highs, means - residuals, scatter, moved)
@@ -125,7 +130,8 @@ class RunTrend:
         least = np.maximum(np.abs(self._origin) * 1e-9, 1e-30) * np.sqrt(self._counts)
         units = np.maximum(np.sqrt(np.abs(products.diagonal())), least)
         correlation, spread = products / units / units[:, None], units / np.sqrt(self._counts)
-        np.fill_diagonal(correlation, 1 + _RIDGE)
+        noise = _RIDGE_BETWEEN_RUNS * np.maximum(_variances(change / spread) - 1, 0)
+        np.fill_diagonal(correlation, 1 + _RIDGE + noise)
         steady = [column for column in range(len(units)) if column not in moved]
         # A run is corrected only for the sensors that it has.
         filled = np.nan_to_num(change) / units
@@ -133,11 +139,12 @@ class RunTrend:
             precision = np.linalg.pinv(correlation[np.ix_(given, given)], hermitian=True)[:, : len(judged)]
             own = np.abs(precision.diagonal())
             residuals[:, judged] = filled[:, given] @ precision / own * units[judged]
-            spread[judged] /= np.sqrt(own)
+            # Its own drift must not widen the measure of that drift.
+            spread[judged] *= np.sqrt(np.maximum(1 / own - noise[judged], _RIDGE))
         return np.where(np.isnan(change), np.nan, residuals), spread
 
 
-def _scatter_between_runs(residuals: Points) -> Points:
-    """The standard deviation of the steps from run to run, to which a steady drift adds nothing."""
-    steps = np.ma.masked_invalid(np.diff(residuals, axis=0))
-    return np.asarray(np.ma.filled(steps.std(axis=0), 0)) if len(steps) else np.zeros(residuals.shape[1])
+def _variances(table: Points) -> Points:
+    """Of each column's known values, and 0 if it has none."""
+    known = np.ma.masked_invalid(table)
+    return np.asarray(np.ma.filled(known.var(axis=0), 0)) if len(table) else np.zeros(table.shape[1])

@@ -61,6 +61,25 @@ def test_hotter_flights_and_healthy_ones_move_nothing():
     assert np.abs(found.means - found.expected).max() < 0.5
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_weather_that_hardly_moves_within_a_flight_does_not_hide_the_gain(seed):
+    """The fourth sensor is an air pressure, whose slight change in flight happens to follow one cylinder."""
+    rng, flights = np.random.default_rng(seed), [flight(day, cht2=8 * day) for day in range(4)]
+    for table in flights:
+        chance = table.cht2 - table.cht1 - (table.cht2 - table.cht1).mean()
+        table["oil"] = rng.normal(30, 0.3) + 0.001 * chance + rng.normal(0, 0.005, len(table))
+    _, found = by_run(flights)
+    assert 1 in found.moved
+    np.testing.assert_allclose((found.means - found.expected)[:, 1], [0, 8, 16, 24], atol=1)
+
+
+def test_a_sensor_that_only_forgotten_runs_had_leaves_the_others_trends():
+    flights = [flight(day, 20).assign(oil=180 if day == 1 else np.nan) for day in range(LATEST_RUNS + 3)]
+    _, found = by_run(flights)
+    assert np.isnan(found.expected).all(axis=0).tolist() == [False, False, False, True]
+    assert not found.moved
+
+
 @settings(deadline=None, max_examples=20)
 @given(st.integers(7, 400))
 def test_the_trend_is_the_same_in_any_batches_with_missing_constant_and_late_sensors(batch):
