@@ -28,3 +28,9 @@ def matching_no_sensor(entries: Collection[str]) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def roughly(size: float) -> str:
+    """To two digits."""
+    size = float(f"{size:.2g}")
+    return f"{size:,.0f}" if 10 <= size < 1e9 else f"{size:g}"

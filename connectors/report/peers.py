@@ -16,6 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ..wording import roughly
 from .trace import Points
 from .trend import Trend
 
@@ -29,6 +30,9 @@ _RIDGE = 0.01
 # An offset of this many spreads is odd in a large fleet. A small one knows its spread badly, and needs more.
 _ODD = 5.0
 _ODD_SENSORS = 3
+# A fault in half of an asset's spans shifts the median of every sensor that it predicts. So this share of
+# the spans must show at least half of an offset.
+_MOST_SPANS = 0.75
 # Every set of sensors costs its own regressions, so only the commonest sets are compared.
 _COHORTS = 20
 # Enough to find each sensor's bulk.
@@ -69,10 +73,9 @@ class Standing:
     @property
     def sentence(self) -> str:
         """Of the first odd sensor."""
-        offset = float(f"{self.offsets[self.odd[0]]:.2g}")
-        size = f"{abs(offset):,.0f}" if 10 <= abs(offset) < 1e9 else f"{abs(offset):g}"
+        offset = self.offsets[self.odd[0]]
         side = "above" if offset > 0 else "below"
-        return f"{self.sensors[self.odd[0]]} reads {size} {side} the rest of the fleet"
+        return f"{self.sensors[self.odd[0]]} reads {roughly(abs(offset))} {side} the rest of the fleet"
 
     def expected(self, trend: Trend) -> Points:
         """For each span of the asset's trend, what its peers read in the same conditions."""
@@ -159,8 +162,11 @@ class _Cohort:
         shifts = np.zeros(len(spreads))
         odd: list[int] = []
         while True:
-            offsets = median(regression.residuals(table, shifts), axis=0)
+            residuals = regression.residuals(table, shifts)
+            offsets = median(residuals, axis=0)
             large = np.abs(offsets) / spreads >= _ODD * (1 + 3 / peers)
+            showing = residuals * np.sign(offsets) >= np.abs(offsets) / 2
+            large &= showing.sum(axis=0) >= _MOST_SPANS * np.isfinite(residuals).sum(axis=0)
             large[odd] = large[context] = False
             if not large.any() or len(odd) == _ODD_SENSORS:
                 break

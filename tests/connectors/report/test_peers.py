@@ -75,6 +75,15 @@ def test_a_passing_fault_wild_readings_and_odd_sensors_do_not_mislead():
     assert odd(trend_of(values, [*SENSORS, "fixed"]) for values in fleet).keys() == {("e4", "cht1")}
 
 
+def test_a_fault_in_half_of_a_life_is_not_laid_on_the_sensors_that_it_predicts():
+    for length in range(280, 320, 5):
+        rng = np.random.default_rng(length)
+        fleet = 20 * rng.normal(size=(100, 600, 1)) + rng.normal(size=(100, 600, 5))
+        fleet[:, :, 0] += rng.normal(size=(100, 1))
+        fleet[0, :length, 0] -= 200
+        assert odd(map(trend_of, fleet)).keys() <= {("e0", "cht1")}
+
+
 def test_assets_are_compared_only_within_a_group_that_is_large_enough():
     fleet = engines()
     fleet[0, :, 0] += 30
