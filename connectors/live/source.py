@@ -78,4 +78,8 @@ class Source(ABC):
                     for name, standing in standings.items()
                     if name in self.report.trends and self.report.trends[name].records >= trends[name].records
                 }
+                # The trends by run do change in place, so they are read in this thread.
+                for name in trends:
+                    self.report.find_drift(name)
+                    await asyncio.sleep(0)
             await asyncio.sleep(max(_COMPARE_SECONDS, _COMPARE_REST * (time.monotonic() - began)))

@@ -29,6 +29,11 @@ class Dossier:
     def worst(self) -> Episode:
         return next((e for e in self.episodes if e.number == self.case.worst.episode), self.episodes[-1])
 
+    @property
+    def is_mostly_spikes(self) -> bool:
+        reasons = [blame.reason for episode in self.episodes for blame in episode.finding.blames[:1]]
+        return 2 * reasons.count("spike") > len(reasons)
+
     def standing_of(self, episode: Episode) -> Standing | None:
         """A verdict covers the episodes that had opened when it was given, and "fault" all that follow."""
         if not (self.answered and (standing := self.answered.standing)):

@@ -17,6 +17,7 @@ from stream_damex.sensor_rules import SensorRules
 from ..records import Records
 from .casebook import Dossier
 from .closeup import Closeup
+from .drift import Drift, drift_of
 from .expectation import Models
 from .history import Episode, Finding, History, Positions, Urgency
 from .peers import Standing, compare
@@ -32,7 +33,7 @@ _TRACED_EPISODES = 3000
 _USUAL_RATES = [step / 10**power for step in (1, 5, 2) for power in range(1, 10)]
 
 # What is no case ranks as the mildest case of its kind.
-_ODD, _CHANGED = Urgency(unanswered=True, returns=True), Urgency(unanswered=True, goes_on=True)
+_ODD, _GOES_ON = Urgency(unanswered=True, returns=True), Urgency(unanswered=True, goes_on=True)
 _UNTOLD_CHANGE = "a lasting change was taken as normal, and has no episode here: see the trends"
 
 
@@ -49,6 +50,7 @@ class Report:
         self.assets: dict[str, History] = {}
         self.trends: dict[str, Trend] = {}
         self.standings: dict[str, Standing] = {}
+        self._drifts: dict[str, Drift | None] = {}
         self.notes: list[str] = []
         """What the reader of the page should know about what it lacks."""
         self._given_threshold = -math.log10(alarm_rate)
@@ -130,6 +132,25 @@ class Report:
 
     def end_readings(self) -> None:
         self.standings = compare(self.trends, self.context)
+        for name in self.trends:
+            self.find_drift(name)
+
+    def find_drift(self, name: str) -> None:
+        if name in self.trends:
+            self._drifts[name] = drift_of(self.trends[name], self.context)
+
+    def forget(self, name: str) -> None:
+        for table in self.assets, self.trends, self._drifts:
+            table.pop(name, None)
+
+    def drift(self, asset: History) -> Drift | None:
+        """None if a verdict has dealt with the drifting sensor."""
+        if drift := self._drifts.get(asset.name):
+            for case in (dossier.case for dossier in asset.cases):
+                is_dealt_with = case.verdict == "fault" or (case.verdict and case.until >= drift.since)
+                if is_dealt_with and any(str(name) == drift.sensor for name, _ in case.cone):
+                    return None
+        return drift
 
     def rules_for(self, sensors: Sequence[str]) -> Points:
         """`SensorRules.table`. That keeps each table, and a fleet may have any number of sets of sensors."""
@@ -160,6 +181,8 @@ class Report:
         verdicts = {dossier.case.verdict for dossier in asset.cases}
         if "fault" in verdicts and not self.is_critical(asset):
             return "fault"
+        if self.drift(asset) and not self.is_critical(asset):
+            return "drifting"
         if self._is_odd(asset) and not self.is_critical(asset):
             return "odd"
         if None in verdicts:
@@ -170,7 +193,7 @@ class Report:
         return asset.name in self.standings and bool(self.standings[asset.name].odd)
 
     def reasons(self, asset: History) -> list[str]:
-        """Its worst case, and whatever else gives it its state, in a sentence each."""
+        """Its worst case, and whatever else gives it its state or rank, in a sentence each."""
         state, cases = self.state(asset), asset.worst_first()
         reasons = [dossier.worst.brief for dossier in cases[:1]]
         if state == "fault":
@@ -183,9 +206,13 @@ class Report:
             reasons.append(f"{word}: {behind[0].brief}")
         if state == "changed" and not asset.changes:
             reasons.append(_UNTOLD_CHANGE)
+        if drift := self.drift(asset):
+            is_second = cases and _comes_before(cases[0], drift)
+            reasons.insert(1 if is_second else 0, drift.sentence)
         if self._is_odd(asset):
-            is_first = self._urgency(asset) == _ODD
-            reasons.insert(0 if is_first else len(reasons), self.standings[asset.name].sentence)
+            standing = self.standings[asset.name]
+            if not drift or drift.sensor != standing.sensors[standing.odd[0]]:
+                reasons.insert(0 if self._urgency(asset) == _ODD else len(reasons), standing.sentence)
         return reasons
 
     def ranked(self) -> list[History]:
@@ -195,7 +222,7 @@ class Report:
 
     def _urgency(self, asset: History) -> Urgency:
         found = list(map(asset.urgency, asset.cases))
-        found += [_ODD] * self._is_odd(asset) + [_CHANGED] * asset.changed
+        found += [_ODD] * self._is_odd(asset) + [_GOES_ON] * bool(asset.changed or self.drift(asset))
         return max(found, default=Urgency())
 
     def models(self, asset: str) -> tuple[Hashable, Models]:
@@ -220,6 +247,13 @@ class Report:
         if self._highest_unflagged >= self._lowest_flagged:
             return [*self.notes, "The alarm rate changed along the way. The threshold drawn is its lowest."]
         return [*self.notes, "The threshold is inferred from which records were flagged."]
+
+
+def _comes_before(dossier: Dossier, drift: Drift) -> bool:
+    """A drift has held for several runs, so it says more than a past warning about another sensor."""
+    case, leaders = dossier.case, [str(blame.name) for blame in dossier.worst.finding.blames[:1]]
+    is_pressing = case.severity == "critical" or dossier.episodes[-1].state == "open"
+    return not case.verdict and (is_pressing or drift.sensor in leaders)
 
 
 def rows_by_asset(assets: Sequence[str]) -> Iterator[tuple[str, NDArray[np.intp]]]:

@@ -40,6 +40,8 @@ _LEAD = 120
 # About one span for each pixel or two of a chart.
 _ASSET_SPANS = 768
 _OTHERS_IN_BRIEF = 2
+# Spikes that come close together share an episode. A sustained one flags this many records, and this share.
+_SUSTAINED_RECORDS, _SUSTAINED_SHARE = 30, 0.75
 # A reading is worth telling beside the blamed one if it is further from the expected value by this share.
 _FURTHER = 0.05
 # A source gives all its alarms before any score, and each run needs the words of its worst.
@@ -112,6 +114,7 @@ class Episode:
     peak: Points = field(default_factory=lambda: np.zeros(3))
     peak_at: int = 0
     """The position of the highest."""
+    flagged: int = 0
     load: float = 0.0
     """The sum of its flagged records' scores."""
     scores: Trace = field(default_factory=lambda: Trace(EPISODE_SPANS, lows=False))
@@ -157,6 +160,13 @@ class Episode:
     def height(self) -> float:
         return max(self.finding.score, float(self.peak[VALUE]))
 
+    @property
+    def is_sustained(self) -> bool:
+        if self.first is None:
+            return False
+        length = float(self.last[NUMBER] - self.first[NUMBER] + 1)
+        return self.flagged >= max(_SUSTAINED_RECORDS, _SUSTAINED_SHARE * length)
+
     def add_scores(self, positions: Positions, points: Points, flagged: NDArray[np.bool_], new: int) -> None:
         """The rows before `new` came in an earlier call, and are there only to lead up to the episode."""
         end = int(np.searchsorted(positions, self.closed, "right"))
@@ -179,6 +189,7 @@ class Episode:
         rows = new + np.flatnonzero(flagged[new:end] & (points[new:end, NUMBER] < after))
         if len(alarms := points[rows]):
             self.last = alarms[-1].copy()
+            self.flagged += len(alarms)
             self.load += float(alarms[:, VALUE].sum())
             if alarms[:, VALUE].max() > self.peak[VALUE]:
                 highest = rows[alarms[:, VALUE].argmax()]
@@ -202,12 +213,13 @@ class Worst:
 
 
 class Urgency(NamedTuple):
-    """Of a case, and higher for a worse one. This is the detector's order, but for `goes_on` and
-    `returns`, which tell warnings apart."""
+    """Of a case, and higher for a worse one. This is the detector's order, but for `sustained`, which tells
+    critical cases apart, and `goes_on` and `returns`, which tell warnings apart."""
 
     unanswered: bool = False
     unmended: bool = False
     critical: bool = False
+    sustained: bool = False
     goes_on: bool = False
     returns: bool = False
     score: float = 0.0
@@ -263,10 +275,14 @@ class History:
         case, critical = dossier.case, dossier.case.severity == "critical"
         unanswered, unmended = case.verdict is None, case.verdict == "fault"
         if critical:
-            return Urgency(unanswered, unmended, critical, score=case.worst.peak_score)
+            # A loose probe can read anything, so its score says little of the machine.
+            sustained = not dossier.is_mostly_spikes or any(each.is_sustained for each in dossier.episodes)
+            return Urgency(unanswered, unmended, critical, sustained, score=case.worst.peak_score)
         # A warning that came once and has passed is the likeliest to be a false alarm.
         goes_on = dossier.episodes[-1].state == "open" or any(e in dossier.episodes for e in self.changes)
-        return Urgency(unanswered, unmended, critical, goes_on, case.episodes > 1, case.worst.peak_score)
+        return Urgency(
+            unanswered, unmended, goes_on=goes_on, returns=case.episodes > 1, score=case.worst.peak_score
+        )
 
     def worst_first(self) -> list[Dossier]:
         return sorted(self.cases, key=self.urgency, reverse=True)
@@ -460,16 +476,18 @@ class History:
 
     def by_importance(self) -> list[Episode]:
         """One episode of each case, worst case first, and then the others by their load. A case is led by
-        what asks for an answer: its open episode, a change, or else its worst that has none."""
+        what asks for an answer: a critical episode, its open one, a change, or else its worst."""
         changes = set(self.changes)
 
         def lead(dossier: Dossier) -> Episode:
             unanswered = {each for each in dossier.episodes if not dossier.standing_of(each)}
             worst = dossier.worst
-            return max(
-                dossier.episodes,
-                key=lambda e: (e.state == "open", e in changes, e in unanswered, e is worst, e.height),
-            )
+
+            def need(e: Episode) -> tuple[float, ...]:
+                critical = e in unanswered and e.finding.severity == "critical"
+                return critical, e.state == "open", e in changes, e in unanswered, e is worst, e.height
+
+            return max(dossier.episodes, key=need)
 
         by_load = sorted(self.episodes, key=lambda e: (-e.load, -e.opened))
         return list(dict.fromkeys([*map(lead, self.worst_first()), *by_load]))

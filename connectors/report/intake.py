@@ -77,8 +77,8 @@ class Intake:
         del self._names[asset][partition]
         if not self._names[asset]:
             del self._names[asset]
-        for table in self.report.assets, self.report.trends, self._latest:
-            table.pop(name, None)
+        self.report.forget(name)
+        self._latest.pop(name, None)
         self._repeating.discard(name)
         self._updates.pop((asset, partition), None)
 

@@ -28,6 +28,7 @@ _STATES = {
     "open": "Alarm open",
     "changed": "Changed",
     "fault": "Known fault",
+    "drifting": "Drifting",
     "odd": "Unlike its fleet",
     "unanswered": "Unanswered",
     "closed": "Past alarms",
@@ -40,6 +41,7 @@ _NEWS = {
     "open": ("has an open alarm", "have an open alarm"),
     "changed": ("has changed and not come back", "have changed and not come back"),
     "fault": ("has a known fault", "have a known fault"),
+    "drifting": ("is drifting", "are drifting"),
     "odd": ("is unlike its fleet", "are unlike their fleet"),
 }
 
@@ -103,8 +105,9 @@ def row(report: Report, asset: History, rank: int, link: str | None, heard: str,
     state, reasons = report.state(asset), report.reasons(asset)
     lines = list(map(text, reasons))
     for dossier in asset.worst_first()[:1]:
-        if dossier.worst.finding.blames and dossier.worst.brief == reasons[0]:
-            lines[0] += "".join(f'<span class="case">{text(each)}</span>' for each in _about(report, dossier))
+        if dossier.worst.finding.blames and dossier.worst.brief in reasons:
+            about = "".join(f'<span class="case">{text(each)}</span>' for each in _about(report, dossier))
+            lines[reasons.index(dossier.worst.brief)] += about
     why = f'<span class="why">{"".join(f"<span>{line}</span>" for line in lines)}</span>' if lines else ""
     severity = '<span class="severity">Critical</span>' * report.is_critical(asset)
     count = counted(asset.episode_count, "episode") if asset.episodes else counted(asset.records, "record")
@@ -125,8 +128,7 @@ def _about(report: Report, dossier: Dossier) -> list[str]:
         lines = [f"{case.episodes:,} times{f' since {when}' * bool(when)}{', and growing' * case.growing}"]
     else:
         lines = [f"{'Since' if goes_on else 'Once, on'} {when}"] * bool(when)
-    reasons = [blame.reason for episode in dossier.episodes for blame in episode.finding.blames[:1]]
-    if 2 * reasons.count("spike") > len(reasons) and dossier.worst.finding.blames[0].reason != "spike":
+    if dossier.is_mostly_spikes and dossier.worst.finding.blames[0].reason != "spike":
         lines[0] += ", mostly as spikes, which a loose probe or wire gives"
     if case.note:
         lines.append(f"{'Noted' if case.verdict else 'Back after'}: {_signed(case)}")

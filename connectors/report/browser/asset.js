@@ -95,6 +95,7 @@ class AssetView {
 
     // What is odd about an asset with no alarm belongs above its past episodes.
     if (link.className === "odd" && !this.ordered) this.overview.before(parts.comparison, parts.trends);
+    if (link.className === "drifting" && !this.ordered) this.overview.before(parts.runs);
     this.ordered = true;
     return Promise.all([
       parts.score.show([asset.scores, listed, threshold()], () => scoreView(asset, choose)),

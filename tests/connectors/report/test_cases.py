@@ -22,8 +22,8 @@ class Desk:
         self.intake, self.clock = Intake(Settings(), "test", Fleet()), count(1)
         self.report = self.intake.report
 
-    def opening(self, asset, sensor, value=10, score=5, severity="warning"):
-        at, blamed = 100 * next(self.clock), [Blamed(sensor, "high", value, (-1, 1), "extreme", 0)]
+    def opening(self, asset, sensor, value=10, score=5, severity="warning", reason="extreme"):
+        at, blamed = 100 * next(self.clock), [Blamed(sensor, "high", value, (-1, 1), reason, 0)]
         summary = f"{sensor} high at {value}"
         return Alarm(
             str(at), "opened", asset, START + at, 0, at, 1, score, blamed, summary, severity=severity
@@ -66,6 +66,81 @@ def test_the_worst_unanswered_case_ranks_first_though_it_has_closed():
     desk.answer(runaway, "repaired")
     assert desk.ranks() == ["open", "probe", "stray", "runaway"]
     assert "Critical" not in desk.row("runaway")
+
+
+@pytest.mark.parametrize(
+    ("flagged", "first"), [(slice(3), "oil"), (slice(0, 50, 10), "oil"), (slice(50), "probe")]
+)
+def test_a_loose_probe_ranks_below_other_critical_cases_unless_a_reading_stayed_off(flagged, first):
+    desk = Desk()
+    desk.episode("oil", "oil", score=20, severity="critical")
+    desk.tell(desk.opening("warning", "egt"))
+    for _ in range(2):
+        desk.episode("probe", "cht", reason="spike")
+    opened = desk.opening("probe", "cht", 489, 101, "critical", "red_line")
+    desk.tell(opened)
+    positions, flags = opened.offset + np.arange(50), np.zeros(50, bool)
+    flags[flagged] = True
+    ready = np.ones(50, bool)
+    desk.report.add_scores(["probe"] * 50, positions, positions + 0.0, 101.0 * flags, flags, ready, ~ready)
+    assert desk.ranks()[::2] == [first, "warning"]
+    assert "mostly as spikes" in desk.row("probe")
+
+
+def test_a_critical_case_opens_on_its_critical_episode_though_a_milder_one_is_open():
+    desk = Desk()
+    desk.episode("a", "cht", 500, 20, "critical")
+    desk.tell(desk.opening("a", "cht", 380))
+    assert [episode["summary"] for episode in desk.shown("a")["episodes"]] == [
+        "cht high at 500",
+        "cht high at 380",
+    ]
+
+
+def fly(desk, asset, offsets):
+    """One flight for each offset of the second cylinder."""
+    desk.report.history(asset)
+    for day, offset in enumerate(offsets):
+        values, rows = flight(day, cht2=offset)[SENSORS].to_numpy(), np.arange(600)
+        records = Records([asset] * 600, SENSORS, values, [None] * 600, START + DAY * day + rows + 0.0, rows)
+        desk.report.add_trend(asset, records, rows)
+    desk.report.end_readings()
+    return desk.report.assets[asset]
+
+
+@pytest.mark.parametrize(
+    ("offsets", "reasons"),
+    [
+        ([0, 8, 16], []),
+        ([0, 8, 16, 24], ["cht2 has risen by 24 over the last 4 runs"]),
+        (range(0, -96, -8), ["cht2 has fallen by 72 over the last 10 runs"]),
+        ([0] * 60 + [24], []),
+        ([0, 8, 16, *[24] * 10], []),
+    ],
+    ids=["three runs", "four runs", "falling", "one odd run", "levelled off"],
+)
+def test_a_sensor_that_moves_from_run_to_run_makes_its_asset_drift(offsets, reasons):
+    desk = Desk()
+    asset = fly(desk, "a", offsets)
+    assert desk.report.reasons(asset) == reasons
+    assert (overview.headline(desk.report) == "a is drifting") == bool(reasons)
+
+
+def test_a_drift_leads_all_but_pressing_cases_and_ends_with_a_verdict_on_its_sensor():
+    desk, drift = Desk(), "cht2 has risen by 24 over the last 4 runs"
+    for name in "a", "a", "b", "b":
+        desk.episode(name, "wind", score=9 if name == "a" else 5)
+    asset = fly(desk, "b", [0, 8, 16, 24])
+    assert desk.ranks() == ["b", "a"]
+    assert desk.report.reasons(asset) == [drift, "wind high at 10"]
+    assert "2 times since" in desk.row("b")
+    critical = desk.episode("b", "oil", severity="critical")
+    assert desk.report.reasons(asset) == ["oil high at 10", drift]
+    desk.answer(critical, "repaired")
+    assert desk.report.state(asset) == "drifting"
+    desk.answer(desk.episode("b", "cht2"), "repaired")
+    assert desk.ranks() == ["a", "b"]
+    assert drift not in desk.row("b")
 
 
 @pytest.mark.parametrize(("verdict", "returned"), [("repaired", None), ("normal", None), ("fault", "fault")])
