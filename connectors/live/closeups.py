@@ -5,9 +5,11 @@ from __future__ import annotations
 import asyncio
 import threading
 import time
-from collections.abc import Hashable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Hashable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
+from functools import partial
+from typing import TypeVar
 
 from stream_damex import profile
 
@@ -19,6 +21,8 @@ from ..report.closeup import Closeup
 from ..report.expectation import Models
 from ..report.history import Episode
 from .source import Reader, Source
+
+_Result = TypeVar("_Result")
 
 _ASSETS_KEPT = 16
 _MODEL_SECONDS = 60
@@ -86,7 +90,9 @@ class Closeups:
             if time.monotonic() >= look.due:
                 trend = self._intake.report.trends.get(name)
                 key = trend.group if trend and trend.group else asset
-                work = self._threads.submit(self._read_model, asset, partition, key)
+                work = self._threads.submit(
+                    self._until_closed, partial(self._read_model, asset, partition, key)
+                )
                 look.models, look.learned = await asyncio.wrap_future(work)
                 look.due = time.monotonic() + (
                     _MODEL_SECONDS if look.learned["profiles"] and look.ready else _RETRY_SECONDS
@@ -97,6 +103,23 @@ class Closeups:
         except (UserError, RegistryUnavailable, Cancelled) as error:
             look.trouble, look.key = str(error), None
             await asyncio.sleep(_RETRY_SECONDS)
+
+    def _until_closed(self, read: Callable[[], _Result]) -> _Result:
+        """For a read that nothing can interrupt, and that may wait for a broker or a transaction without
+        end. It has a daemon thread, which `close` leaves behind."""
+        outcome: Future[_Result] = Future()
+
+        def attempt() -> None:
+            try:
+                outcome.set_result(read())
+            except Exception as error:
+                outcome.set_exception(error)
+
+        threading.Thread(target=attempt, daemon=True).start()
+        while not wait([outcome], _MOMENT_SECONDS).done:
+            if self._cancel.is_set():
+                raise Cancelled
+        return outcome.result()
 
     def _read_model(self, asset: str, partition: int, key: Hashable) -> tuple[Models, details.Json]:
         try:

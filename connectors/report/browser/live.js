@@ -105,12 +105,17 @@ function field(key, label, most, given) {
 function answers(episode, itsCase) {
   const { name } = current;
   const box = current.view.parts.answers;
-  const problem = el("span");
+  const problem = Object.assign(el("span"), { ariaLive: "polite" });
   const given = episode.verdict && itsCase.answer;
   const draft = JSON.stringify([name, episode.case]);
   const note = field(draft, "Note, such as what was found and done", NOTE_LENGTH, given?.note);
   const by = field("by", "Your name", NAME_LENGTH, given?.by);
   const signature = el("div.signature", note, by);
+  signature.onkeydown = ({ key, target, isComposing }) => {
+    if (key !== "Enter" || isComposing || !target.matches("input")) return;
+    if (given) signature.querySelector("button").click();
+    else problem.textContent = "Now choose an answer above. The note is saved with it.";
+  };
   const control = (text, title, onclick) => Object.assign(keyed(el("button", text), text), { title, onclick });
   const button = (text, title, verdict, everywhere = false, id = episode.id) =>
     control(text, title, async () => {
@@ -189,13 +194,13 @@ async function updateAsset() {
   });
   // What is redrawn between the press and the release of a button loses the click.
   if (!asset || main.matches(":active") || name !== (nameIn(location.hash) ?? name)) return;
-  if (name !== current?.name) {
+  const isNew = name !== current?.name;
+  if (isNew) {
     const chosen = () => (stay(), hurryAsset());
     current = {
       name,
       view: new AssetView(main, { answers, chosen, absent: "Its scores have not been read." }),
     };
-    if (location.hash) reveal(main);
   }
   if (wanted !== null && wanted === linked) [current.picked, current.view.episode, linked] = [true, wanted, null];
   if (!current.picked) current.view.episode = null;
@@ -205,6 +210,8 @@ async function updateAsset() {
   const charts = due || outline !== current.drawn;
   if (charts) Object.assign(current, { drawn: outline, time: performance.now() });
   await current.view.show(parsed(asset.row).firstChild, asset, charts);
+  // Until the cards are drawn, a phone's page is too short to scroll to them.
+  if (isNew && location.hash) reveal(main);
   main.dataset.name = name;
 }
 

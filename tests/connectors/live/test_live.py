@@ -1,16 +1,19 @@
 """The live page against real Kafka, most of it in Chromium."""
 
+import re
+import subprocess
 import time
 
 import pytest
 import requests
+from confluent_kafka import Producer
 from confluent_kafka.admin import NewPartitions
 from stream_damex.connectors.errors import UserError
 from stream_damex.connectors.live.guard import check_exposure
 from support.browser import chromium, watching
 from support.faulty import LASTING_FROM, RATE, RECORDS, SPIKE, faulty_fleet
 from support.pages import Receiver, alarm, get, score, served
-from support.site import wait_for
+from support.site import COMMAND, wait_for
 
 MODEL = {"model": {"alarm_rate": RATE}}
 TOKEN = "correct horse battery"
@@ -99,6 +102,55 @@ def test_the_buttons_answer_a_change_and_undo_it_and_the_answers_outlive_the_ser
         page.wait_for_selector(".given:has-text('waits for a worker')")
     with served(site) as address:
         wait_for(lambda: [e for e in episodes(address, "pump") if e["everywhere"]], "the verdict")
+
+
+def test_a_phone_shows_the_chosen_asset_and_enter_in_a_note_never_drops_it_unsaid(browser, outputs):
+    outputs.send([alarm(f"pump{number}", number) for number in range(9)], outputs.topics.alarms)
+    scores = [score(f"pump{number}", number, score=7, alarm=True) for number in range(9)]
+    outputs.send(scores, outputs.topics.scores)
+    with served(outputs) as address, watching(browser, address) as page:
+        page.set_viewport_size({"width": 375, "height": 600})
+        page.wait_for_selector("main[data-name] .chart")
+        page.click("#fleet a[href='#asset=pump3']")
+        page.wait_for_selector("main[data-name='pump3']")
+        assert page.locator("main").bounding_box()["y"] < 100
+
+        note = page.get_by_label("Note, such as")
+        note.fill("test run")
+        note.press("Enter")
+        page.wait_for_selector(".answers :text('Now choose an answer')")
+        assert outputs.ends(outputs.topics.resets) == [0]
+        for key in "Shift+Tab", "Enter", "Tab", "Enter":
+            page.keyboard.press(key)
+        page.wait_for_selector(".quote:text-is('“test run”')")
+        page.get_by_label("Your name").fill("Ann")
+        page.keyboard.press("Enter")
+        page.wait_for_selector(".quote:text-is('“test run” (Ann)')")
+        assert [(e["verdict"], e["everywhere"]) for e in episodes(address, "pump3")] == [("normal", True)]
+
+
+def test_sigterm_ends_it_while_a_model_waits_behind_an_open_transaction(outputs, tmp_path):
+    site, log = outputs, tmp_path / "serve.log"
+    site.create(site.topics.state)
+    site.send([alarm("pump", 1)], site.topics.alarms)
+    stalled = Producer({"bootstrap.servers": site.address, "transactional.id": site.topics.state})
+    stalled.init_transactions()
+    stalled.begin_transaction()
+    stalled.produce(site.topics.state, b"", b"unfinished", partition=0)
+    stalled.flush()
+    with log.open("w") as file:
+        process = subprocess.Popen([*COMMAND, "serve", *site.flags, "--port=0"], stderr=file)
+    try:
+        address = wait_for(lambda: re.search(r"http://\S+", log.read_text()), "the address")[0]
+        wait_for(lambda: episodes(address, "pump"), "the episode")
+        wait_for(lambda: "for a transaction to end" in log.read_text(), "the read to wait")
+        process.terminate()
+        assert process.wait(15) == 0
+    finally:
+        process.kill()
+        process.wait()
+    stalled.abort_transaction()
+    assert "Traceback" not in log.read_text()
 
 
 def test_a_new_alarm_is_listed_among_many_and_memory_is_kept_to_max_assets(outputs):
