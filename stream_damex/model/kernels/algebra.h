@@ -92,8 +92,9 @@ static inline void raise_each(double *__restrict peaks, const double *__restrict
     for (ptrdiff_t i = 0; i < count; i++) peaks[i] = LARGER(peaks[i], values[i]);
 }
 
-/* Sizes and widths are multiples of 4, here and below. */
-static inline ptrdiff_t nearest_centre(const double *panels, ptrdiff_t count, const double *point, ptrdiff_t size) {
+/* Sizes and widths are multiples of 4, here and below. Without weights, all are 1. */
+static inline ptrdiff_t nearest_centre(const double *panels, ptrdiff_t count, const double *point,
+                                       const double *weights, ptrdiff_t size) {
     ptrdiff_t best = 0;
     int64_t least = INT64_MAX;
     for (ptrdiff_t first = 0; first < count; first += CENTRES, panels += CENTRES * size) {
@@ -101,7 +102,7 @@ static inline ptrdiff_t nearest_centre(const double *panels, ptrdiff_t count, co
         for (ptrdiff_t j = 0; j < size; j += LANES)
             for (int lane = 0; lane < LANES; lane++) EACH_PACK(p, CENTRES) {
                 pack gap = point[j + lane] - AT(panels + (j + lane) * CENTRES + p * STEP);
-                sums[lane][p] += gap * gap;
+                sums[lane][p] += gap * gap * (weights ? weights[j + lane] : 1.0);
             }
         /* Positive doubles are in the order of their bits, which can be compared without a branch. */
         union { pack packs[CENTRES / STEP]; int64_t bits[CENTRES]; } gaps;

@@ -11,7 +11,7 @@ cdef extern from "algebra.h":
     double dot "dot_product"(const double* first, const double* second, Py_ssize_t count) noexcept
     double largest "largest_of"(const double* values, Py_ssize_t count) noexcept
     void raise_to "raise_each"(double* peaks, const double* values, Py_ssize_t count) noexcept
-    Py_ssize_t nearest "nearest_centre"(const double* panels, Py_ssize_t count, const double* point, Py_ssize_t size) noexcept
+    Py_ssize_t nearest "nearest_centre"(const double* panels, Py_ssize_t count, const double* point, const double* weights, Py_ssize_t size) noexcept
     void multiply "multiply_blocks"(const float* matrix, const double* vector, double* product, Py_ssize_t size, Py_ssize_t width) noexcept
 
 cdef void* start_of(array, Py_ssize_t itemsize) except NULL

@@ -92,10 +92,10 @@ def fill_panels(panels: Cells, centres: Cells, count: int, size: int) -> None:
     np.asarray(panels[: count * size])[:] = centres[: count * size]
 
 
-def nearest(panels: Cells, count: int, point: Cells, size: int) -> int:
-    """Which of `count` centres is nearest to the point."""
+def nearest(panels: Cells, count: int, point: Cells, weights: Cells, size: int) -> int:
+    """Which of `count` centres is nearest to the point, by a weighted sum of squares."""
     gaps = np.reshape(panels[: count * size], (count, size)) - np.asarray(point[:size])
-    return int((gaps * gaps).sum(axis=1).argmin())
+    return int((gaps * gaps * np.asarray(weights[:size])).sum(axis=1).argmin())
 
 
 def multiply(matrix: Cells, vector: Cells, product: Cells, size: int, width: int) -> None:

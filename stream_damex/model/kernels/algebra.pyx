@@ -31,13 +31,11 @@ cdef float* singles(array) except NULL:
 
 
 cdef void fill_panels(double* panels, const float* centres, Py_ssize_t count, Py_ssize_t size) noexcept:
-    """Each holds a few centres side by side, sensor by sensor. The last is filled up with infinite ones."""
+    """Each holds a few centres side by side, sensor by sensor. The last is filled up with the first centre."""
     cdef Py_ssize_t centre, j
     for centre in range(panelled(count)):
         for j in range(size):
-            panels[(centre // PANEL * size + j) * PANEL + centre % PANEL] = (
-                centres[centre * size + j] if centre < count else INFINITY
-            )
+            panels[(centre // PANEL * size + j) * PANEL + centre % PANEL] = centres[centre * (centre < count) * size + j]
 
 
 def labels(rows, centres):
@@ -51,7 +49,7 @@ def labels(rows, centres):
 cdef wide label_rows(double* rows, Py_ssize_t n, Py_ssize_t size, double* panels, Py_ssize_t count, double* found) noexcept:
     cdef Py_ssize_t i
     for i in range(n):
-        found[i] = nearest(panels, count, rows + i * size, size)
+        found[i] = nearest(panels, count, rows + i * size, NULL, size)
 
 
 def moments(rows, groups, Py_ssize_t count, Py_ssize_t width):

@@ -1,4 +1,8 @@
 cimport cython
+from libc.stdint cimport uint8_t, uint16_t, uint32_t
+
+cdef extern from "slots.h":
+    Py_ssize_t packed_slot(const uint8_t* planes, Py_ssize_t stride, Py_ssize_t place) noexcept
 
 
 @cython.final
@@ -14,5 +18,16 @@ cdef class Buffers:
     cdef Py_ssize_t* count
 
     cdef Py_ssize_t length(self, Py_ssize_t sensor) noexcept
-    cdef double value(self, Py_ssize_t sensor, Py_ssize_t place) noexcept
     cdef Py_ssize_t outer(self, Py_ssize_t column, double least, double* slots, double* ranks) noexcept
+
+    cdef inline Py_ssize_t slot_at(self, Py_ssize_t sensor, Py_ssize_t place) noexcept:
+        cdef uint8_t* order = self.slots + sensor * self.pitch
+        if self.bits == 12:
+            return packed_slot(order, self.stride, place)
+        return (<uint16_t*>order)[place] if self.bits == 16 else (<uint32_t*>order)[place]
+
+    cdef inline float value_at(self, Py_ssize_t sensor, Py_ssize_t place) noexcept:
+        return self.values[sensor * self.stride + self.slot_at(sensor, place)]
+
+    cdef inline double value(self, Py_ssize_t sensor, Py_ssize_t place) noexcept:
+        return self.value_at(sensor, place) if self.count[sensor] else 0.0

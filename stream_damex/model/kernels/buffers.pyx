@@ -16,7 +16,6 @@ cdef extern from "slots.h":
     uint64_t as_bits(const uint8_t* flags) noexcept
     void stream_in(const float* values, Py_ssize_t count) noexcept
     int lowest_bit(uint64_t bits) noexcept
-    Py_ssize_t packed_slot(const uint8_t* planes, Py_ssize_t stride, Py_ssize_t place) noexcept
     void unpack(const uint8_t* planes, Py_ssize_t stride, Py_ssize_t count, uint16_t* slots) noexcept
     void pack "pack_slots"(uint8_t* planes, Py_ssize_t stride, Py_ssize_t count, const uint16_t* slots) noexcept
 
@@ -54,7 +53,7 @@ cdef class Buffers:
                 store(twin, sensor, <uint16_t*>order)
             else:
                 for place in range(self.count[sensor]):
-                    (<uint32_t*>order)[place] = slot_at(self, sensor, place)
+                    (<uint32_t*>order)[place] = self.slot_at(sensor, place)
                 store(twin, sensor, <uint32_t*>order)
         return twin
 
@@ -83,9 +82,6 @@ cdef class Buffers:
     cdef Py_ssize_t length(self, Py_ssize_t sensor) noexcept:
         return self.count[sensor]
 
-    cdef double value(self, Py_ssize_t sensor, Py_ssize_t place) noexcept:
-        return value_at(self, sensor, place) if self.count[sensor] else 0.0
-
     def ranks(self, values):
         """The searches advance together, so that they wait for memory together."""
         found = np.zeros(2 * self.sensors)
@@ -99,10 +95,10 @@ cdef class Buffers:
                 count = self.count[sensor]
                 depth = <Py_ssize_t>reaching[2 * sensor] + step
                 if depth <= count:
-                    reaching[2 * sensor] += step & -(value_at(self, sensor, count - depth) >= given[sensor])
+                    reaching[2 * sensor] += step & -(self.value_at(sensor, count - depth) >= given[sensor])
                 depth = <Py_ssize_t>reaching[2 * sensor + 1] + step
                 if depth <= count:
-                    reaching[2 * sensor + 1] += step & -(value_at(self, sensor, depth - 1) <= given[sensor])
+                    reaching[2 * sensor + 1] += step & -(self.value_at(sensor, depth - 1) <= given[sensor])
             step //= 2
         for depth in range(2 * self.sensors):
             reaching[depth] = (self.count[depth // 2] + 1.0) / (1 + reaching[depth])
@@ -118,11 +114,11 @@ cdef class Buffers:
             found -= 1
         # Readings that tie share the rank of the innermost.
         while 0 < found < count and (
-            value_at(self, sensor, edge + step * (found - 1)) == value_at(self, sensor, edge + step * found)
+            self.value_at(sensor, edge + step * (found - 1)) == self.value_at(sensor, edge + step * found)
         ):
             found -= 1
         for depth in range(found):  # By itself, so that the readings come from memory together.
-            slot = slot_at(self, sensor, edge + step * depth)
+            slot = self.slot_at(sensor, edge + step * depth)
             slots[depth], ranks[depth] = slot, values[slot]
         reaching = found
         for depth in range(found - 1, -1, -1):
@@ -130,17 +126,6 @@ cdef class Buffers:
             reaching = reaching if value == inner else depth + 1
             ranks[depth], inner = (count + 1.0) / (1 + reaching), value
         return found
-
-
-cdef inline Py_ssize_t slot_at(Buffers buffers, Py_ssize_t sensor, Py_ssize_t place) noexcept:
-    cdef uint8_t* order = buffers.slots + sensor * buffers.pitch
-    if buffers.bits == 12:
-        return packed_slot(order, buffers.stride, place)
-    return (<uint16_t*>order)[place] if buffers.bits == 16 else (<uint32_t*>order)[place]
-
-
-cdef inline float value_at(Buffers buffers, Py_ssize_t sensor, Py_ssize_t place) noexcept:
-    return buffers.values[sensor * buffers.stride + slot_at(buffers, sensor, place)]
 
 
 cdef inline void load(Buffers buffers, Py_ssize_t sensor, Slot* order) noexcept:
@@ -177,9 +162,12 @@ cdef algebra.wide merge(
     cdef uint32_t* places = <uint32_t*>(order + 2 * length)
     cdef float* values = buffers.values + sensor * buffers.stride
     cdef Py_ssize_t i, count = 0, taken = 0, wrapped = max(first + each - buffers.room, 0)
-    load(buffers, sensor, order)
     stream_in(values, buffers.size)
-    if each < buffers.room:
+    if first == buffers.size and not wrapped:  # None leaves a window that is still filling.
+        load(buffers, sensor, kept)
+        count = buffers.count[sensor]
+    elif each < buffers.room:
+        load(buffers, sensor, order)
         count = keep(order, buffers.count[sensor], <Slot>first, <Slot>((first + each - 1) % buffers.room), kept)
     memcpy(values + first, entering, (each - wrapped) * sizeof(float))
     memcpy(values, entering + each - wrapped, wrapped * sizeof(float))

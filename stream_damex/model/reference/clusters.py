@@ -49,8 +49,9 @@ def recurring(labels: Floats, count: int) -> tuple[Floats, Floats]:
     order. One that came and went may be a fault, and a model of it says little of the next one near it."""
     rows, found, work = algebra.index(len(labels)), np.zeros((2, count)), np.zeros((count, 4))
     label, counts, quarters = algebra.doubles(labels), algebra.doubles(found), algebra.doubles(work)
-    for i in range(rows):
-        quarters[4 * algebra.index(label[i]) + 4 * i // rows] += 1
+    for quarter in range(4):
+        for i in range((quarter * rows + 3) // 4, ((quarter + 1) * rows + 3) // 4):
+            quarters[4 * algebra.index(label[i]) + quarter] += 1
     for condition in range(count):
         shown = 0
         for i in range(4 * condition, 4 * condition + 4):

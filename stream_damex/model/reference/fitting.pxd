@@ -13,10 +13,7 @@ cpdef fit(sample, Margins margins, conditions, pairing, precision)
 @cython.locals(hidden=Py_ssize_t, error=double)
 cdef _losses(Relations relations, rows)
 @cython.locals(alike=bint, whole=double)
-cdef _mind_gaps(sample, Z, double* precision, labels, counts, double* gaps)
+cdef _mind_gaps(sample, Z, double* reach, labels, counts, double* gaps)
 @cython.locals(missing=Py_ssize_t, start=Py_ssize_t)
-cdef wide _tally(
-    Py_ssize_t count, Py_ssize_t d, Py_ssize_t size, double* rows, double* Z, double* precision,
-    apart broken, apart sums, apart present,
-) noexcept
+cdef wide _tally(Py_ssize_t n, Py_ssize_t d, Py_ssize_t size, double* X, double* Z, double* reach, apart broken, apart sums) noexcept
 cdef _pool(sums, products, counts, recurs)

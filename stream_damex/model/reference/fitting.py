@@ -111,9 +111,7 @@ def _losses(relations: Relations, rows: Floats) -> Floats:
     return losses
 
 
-def _mind_gaps(
-    sample: Floats, Z: Floats, precision: Cells, labels: Floats, counts: Floats, gaps: Cells
-) -> None:
+def _mind_gaps(sample: Floats, Z: Floats, reach: Cells, labels: Floats, counts: Floats, gaps: Cells) -> None:
     """Filling gaps with the mean weakens relations. So if the whole rows are enough, and are like the rest,
     the rest lose their labels. Otherwise `gaps` gets the share of each sensor's readings that is missing.
 
@@ -124,7 +122,7 @@ def _mind_gaps(
     work, flags = np.zeros((4, d)), np.empty(rows)
     sums, broken = algebra.doubles(work), algebra.doubles(flags)
     present = algebra.skip(sums, 2 * d)
-    _tally(rows, d, size, algebra.doubles(sample), algebra.doubles(Z), precision, broken, sums, present)
+    _tally(rows, d, size, algebra.doubles(sample), algebra.doubles(Z), reach, broken, sums)
     whole = rows - algebra.total(broken, rows)
     alike = whole >= max(rows / 4.0, 4.0 * layout(d)[1])
     for j in range(d if alike else 0):
@@ -141,26 +139,17 @@ def _mind_gaps(
             gaps[j] = 1 - (present[j] + present[d + j]) / rows
 
 
-def _tally(
-    count: int,
-    d: int,
-    size: int,
-    rows: Cells,
-    Z: Cells,
-    precision: Cells,
-    broken: Cells,
-    sums: Cells,
-    present: Cells,
-) -> None:
-    """Flag the rows that lack a known sensor. Add up `Z` and count the readings, apart for those rows."""
-    for i in range(count):
+def _tally(n: int, d: int, size: int, X: Cells, Z: Cells, reach: Cells, broken: Cells, sums: Cells) -> None:
+    """Flag the rows that lack a known sensor. `sums` gets the sum of `Z` over the whole rows and over those,
+    and then likewise the number of readings."""
+    for i in range(n):
         missing = 0
         for j in range(d):
-            missing += (rows[i * d + j] != rows[i * d + j]) & (precision[j] != 0)
+            missing += (X[i * d + j] != X[i * d + j]) & (reach[j] != 0)
         broken[i], start = missing > 0, d if missing else 0
         for j in range(d):
             sums[start + j] += Z[i * size + j]
-            present[start + j] += 1.0 if rows[i * d + j] == rows[i * d + j] else 0.0
+            sums[2 * d + start + j] += 1.0 if X[i * d + j] == X[i * d + j] else 0.0
 
 
 def _pool(sums: Floats, products: Floats, counts: Floats, recurs: Floats) -> Floats:

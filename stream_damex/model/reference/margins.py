@@ -95,17 +95,16 @@ class Margins:
         edge = 1 if count >= 3 else 0
         least, most = buffers.value(sensor, 0), buffers.value(sensor, count - 1)
         first = last = buffers.value(sensor, max(count // (2 * POINTS), edge))
-        total, squares, step = 0.0, 0.0, algebra.INFINITY
+        total, squares, step, spacing = 0.0, 0.0, algebra.INFINITY, algebra.real(count) / POINTS
         for point in range(POINTS):
-            place = min(max((2 * point + 1) * count // (2 * POINTS), edge), count - 1 - edge)
+            place = min(max(algebra.index((point + 0.5) * spacing), edge), count - 1 - edge)
             value = buffers.value(sensor, place)
             total, squares = total + (value - first), squares + (value - first) * (value - first)
             # The next reading in order is nearer than the next point, unless it is the same.
-            step = min(step, buffers.value(sensor, min(place + 1, count - 1)) - value or algebra.INFINITY)
-            if value > last:
-                step, last = min(step, value - last), value
+            following = buffers.value(sensor, min(place + 1, count - 1))
+            step, last = min(step, min(_step(value, following), _step(last, value))), value
         if last == first:  # All but a few readings are the same.
-            step = min(most - first or algebra.INFINITY, first - least or algebra.INFINITY)
+            step = min(_step(first, most), _step(least, first))
         mean = origin + (first + total / POINTS) * unit
         resolution = step * unit if most > least else resolution_of_constant(mean)
         self.mean[sensor], self.resolution[sensor] = mean, max(resolution, SMALLEST_SCALE)
@@ -113,6 +112,10 @@ class Margins:
         self.least[sensor], self.most[sensor] = origin + least * unit, origin + most * unit
         self.low[sensor] = origin + buffers.value(sensor, count // OUTER) * unit
         self.high[sensor] = origin + buffers.value(sensor, count - 1 - count // OUTER) * unit
+
+
+def _step(lower: float, higher: float) -> float:
+    return higher - lower if higher > lower else algebra.INFINITY
 
 
 def resolution_of_constant(reading: float) -> float:

@@ -39,7 +39,7 @@ cdef class Relations:
     cdef void restore_order(self, Residuals out) noexcept
     cdef void match_copies(self, double* row, double* x, double* known) noexcept
     cdef void subtract_originals(self, double* z) noexcept
-    cdef void find_condition(self, double* known, double* usable, bint whole, Residuals out) noexcept
+    cdef void find_condition(self, double* known, double* usable, Residuals out) noexcept
     @cython.locals(done=Py_ssize_t, factor=double)
     cdef void leave_out(self, Py_ssize_t start, double* usable, Residuals out) noexcept
     cdef void predict(self, double* known, float* local, Residuals out) noexcept
@@ -51,7 +51,7 @@ cdef class Relations:
 cdef double _squash(double z) noexcept
 cdef double _unsquash(double z) noexcept
 cdef void _standardise(Py_ssize_t d, double* x, double* mean, double* precision, apart z) noexcept
-cdef void _clip(Py_ssize_t d, double* z, apart clipped) noexcept
+cdef void _locate(Py_ssize_t d, double* z, double* known, double* usable, double doubted, apart point, apart weights) noexcept
 cdef void _deviate(
     Py_ssize_t d, double* z, float* local, double* gain, double* known, apart deviation, apart size
 ) noexcept
@@ -60,6 +60,7 @@ cdef void _weigh(Py_ssize_t d, double* product, float* root, apart weight, apart
 cdef void _widen(Py_ssize_t d, float* singles, apart doubles) noexcept
 cdef void _subtract(Py_ssize_t d, double factor, double* values, apart target) noexcept
 cdef void _sweep(Py_ssize_t d, double error, double inverse, apart row, apart product, apart diagonal) noexcept
+cdef void _reweigh(Py_ssize_t d, double* usable, double* diagonal, double* product, apart weight, apart residual) noexcept
 cdef void _regress(Py_ssize_t d, double* deviation, double* residual, double* weight, apart fitted, apart size) noexcept
 cdef void _in_own_units(
     Py_ssize_t d, float* local, double* mean, double* precision, double* gain, double* weight, double* known,

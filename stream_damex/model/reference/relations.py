@@ -137,8 +137,7 @@ class Relations:
             x, known, usable = out.x, out.known, out.usable
         _standardise(d, x, self.mean, self.precision, out.z)
         self.subtract_originals(out.z)
-        whole = algebra.total(usable, d) == d
-        self.find_condition(known, usable, whole, out)
+        self.find_condition(known, usable, out)
 
         matrix = algebra.skip_singles(self.matrix, out.condition * size * self.width)
         local = algebra.skip_singles(self.local, out.condition * size)
@@ -156,7 +155,7 @@ class Relations:
             d, out.product, algebra.skip_singles(self.root, out.condition * size), out.weight, out.residual
         )
         out.present = self.known
-        if not whole:
+        if algebra.total(usable, d) != d:
             for block in range(size // self.width):
                 self.leave_out(block * self.width, usable, out)
         out.squares = max(algebra.dot(out.product, out.deviation, d), 0.0)
@@ -198,31 +197,22 @@ class Relations:
                 z = self.copy_table[3 * i + 2] * (row[k] - self.mean[original]) * self.precision[original]
                 row[j] = self.mean[copy] + z / self.precision[copy]
 
-    def find_condition(self, known: Cells, usable: Cells, whole: bool, out: Residuals) -> None:
+    def find_condition(self, known: Cells, usable: Cells, out: Residuals) -> None:
         """The one whose centre is nearest, by the usable sensors. Between set points, the others break a
         tie."""
-        doubted = TIE_BREAK * self.set_points
-        d, point, least = self.sensors, out.weight, algebra.INFINITY
+        d, point, weights = self.sensors, out.weight, out.product
         for j in range(d, self.size):
-            point[j] = out.deviation[j] = 0.0
+            point[j] = weights[j] = out.deviation[j] = 0.0
         out.condition = 0
-        if self.conditions < 2:
-            return
-        _clip(d, out.z, point)
-        if whole:
-            out.condition = algebra.nearest(self.panels, self.conditions, point, self.size)
-            return
-        for condition in range(self.conditions):
-            centre, gap = algebra.skip_singles(self.centre, condition * self.size), 0.0
-            for j in range(d):
-                gap += (point[j] - centre[j]) * (point[j] - centre[j]) * max(usable[j], doubted * known[j])
-            if gap < least:
-                out.condition, least = condition, gap
+        if self.conditions > 1:
+            _locate(d, out.z, known, usable, TIE_BREAK * self.set_points, point, weights)
+            out.condition = algebra.nearest(self.panels, self.conditions, point, weights, self.size)
 
     def leave_out(self, start: int, usable: Cells, out: Residuals) -> None:
         """Make one block's residuals those given the usable sensors alone. This is the sweep operator,
         applied to each of the m others in turn. O(m m d)."""
-        width, done, count = self.width, 0, min(self.width, self.sensors - start)
+        # Rounding changes no width, and tells the compiler that these loops leave no remainder.
+        width, done, count = self.width // 4 * 4, 0, min(self.width, self.sensors - start)
         matrix = algebra.skip_singles(self.matrix, (out.condition * self.size + start) * width)
         product, weight = algebra.skip(out.product, start), algebra.skip(out.weight, start)
         residual = algebra.skip(out.residual, start)
@@ -233,31 +223,28 @@ class Relations:
             algebra.skip(out.swept, 2 * width),
         )
         rows = algebra.skip(out.swept, 3 * width)
-        for j in range(count):
+        for j in range(width):
             diagonal[j] = matrix[j * width + j]
         for i in range(count):
             if usable[start + i] != 0 or self.precision[start + i] == 0:
                 continue
             row = algebra.skip(rows, done * width)
-            _widen(count, algebra.skip_singles(matrix, i * width), row)
+            _widen(width, algebra.skip_singles(matrix, i * width), row)
             for earlier in range(done):
                 factor = 1.0 * matrix[i * width + algebra.index(place[earlier])]
-                _subtract(count, factor, algebra.skip(rows, earlier * width), row)
+                _subtract(width, factor, algebra.skip(rows, earlier * width), row)
             inverse = 1 / max(row[i], SMALLEST_PIVOT)
             error = product[i] * inverse
-            _sweep(count, error, inverse, row, product, diagonal)
+            _sweep(width, error, inverse, row, product, diagonal)
             for earlier in range(done):
                 factor = rows[earlier * width + i]
-                _subtract(count, factor, row, algebra.skip(rows, earlier * width))
+                _subtract(width, factor, row, algebra.skip(rows, earlier * width))
                 variance[earlier] += factor * factor * inverse
                 residual[algebra.index(place[earlier])] -= factor * error
             place[done], variance[done], residual[i] = i, inverse, error
             done += 1
         out.present -= done
-        for j in range(count if done else 0):
-            if usable[start + j] != 0:
-                weight[j] = 1 / algebra.sqrt(max(diagonal[j], SMALLEST_PIVOT))
-                residual[j] = product[j] * weight[j]
+        _reweigh(count if done else 0, algebra.skip(usable, start), diagonal, product, weight, residual)
         for earlier in range(done):
             i = algebra.index(place[earlier])
             weight[i], product[i] = algebra.sqrt(variance[earlier]), 0.0
@@ -308,10 +295,12 @@ def _standardise(d: int, x: Cells, mean: Cells, precision: Cells, z: Cells) -> N
         z[j] = min(max((x[j] - mean[j]) * precision[j], -farthest), farthest)
 
 
-def _clip(d: int, z: Cells, clipped: Cells) -> None:
+def _locate(
+    d: int, z: Cells, known: Cells, usable: Cells, doubted: float, point: Cells, weights: Cells
+) -> None:
     clip = CLIP
     for j in range(d):
-        clipped[j] = min(max(z[j], -clip), clip)
+        point[j], weights[j] = min(max(z[j], -clip), clip), max(usable[j], doubted * known[j])
 
 
 def _deviate(
@@ -349,6 +338,13 @@ def _sweep(d: int, error: float, inverse: float, row: Cells, product: Cells, dia
         product[j] -= error * row[j]
         diagonal[j] -= row[j] * row[j] * inverse
         row[j] *= inverse
+
+
+def _reweigh(d: int, usable: Cells, diagonal: Cells, product: Cells, weight: Cells, residual: Cells) -> None:
+    smallest = SMALLEST_PIVOT
+    for j in range(d):
+        weight[j] = algebra.either(usable[j] != 0, 1 / algebra.sqrt(max(diagonal[j], smallest)), weight[j])
+        residual[j] = algebra.either(usable[j] != 0, product[j] * weight[j], residual[j])
 
 
 def _regress(d: int, deviation: Cells, residual: Cells, weight: Cells, fitted: Cells, size: Cells) -> None:
