@@ -45,13 +45,13 @@ def write_fleet(path: Path, pieces: int) -> np.ndarray:
     return spikes + 1
 
 
-def make_report(source: Path, page: Path) -> tuple[float, float]:
+def measure(*arguments: object) -> tuple[float, float]:
     """Seconds, and the peak of resident memory in MB."""
     started = time.perf_counter()
-    command = [Path(sys.executable).with_name("stream-damex"), "report", source, "--output", page]
-    _, status, usage = os.wait4(subprocess.Popen(command).pid, 0)
+    command = [Path(sys.executable).with_name("stream-damex"), *arguments]
+    _, status, usage = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
     if status:
-        sys.exit("stream-damex report failed")
+        sys.exit(f"stream-damex {arguments[0]} failed")
     return time.perf_counter() - started, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
 
 
@@ -62,7 +62,8 @@ def main() -> None:
     with TemporaryDirectory() as folder:
         source, report = Path(folder, "fleet.parquet"), Path(folder, "report.html")
         spikes = write_fleet(source, millions * 1_000_000 // (STEPS * ASSETS))
-        making, memory = make_report(source, report)
+        scoring, _ = measure("score", source)
+        making, memory = measure("report", source, "--output", report)
         size, assets = report.stat().st_size, contents(report)
         with chromium() as browser:
             started = time.perf_counter()
@@ -78,6 +79,7 @@ def main() -> None:
     episodes = [episode for asset in assets.values() for episode in asset["episodes"]]
     print(f"page: {size / 1e6:.1f} MB")
     print(f"made in {making:.1f} s, scoring included, with {memory:.0f} MB resident at most")
+    print(f"that is {making / scoring:.2f} times as long as `score`, which took {scoring:.1f} s")
     print(f"opened and drawn in {opening:.1f} s; another asset in {switching:.1f} s")
     print(f"one-record spikes on the score charts: {shown} of {ASSETS}")
     print(

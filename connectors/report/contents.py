@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -29,6 +30,8 @@ DETAILED_ASSETS = 300
 """The highest in rank get charts. With more, each one's share of the page would be too small."""
 # More than this many sets of traces would not fit in the page.
 _TRACED_EPISODES = 3000
+# Scoring this many again takes a few seconds. Scoring all again would double the time of a large report.
+_REPLAYED_RECORDS = 150_000
 # Users write rates such as 0.001 and 0.0005. Where several fit the flags, the first is the likeliest.
 _USUAL_RATES = [step / 10**power for step in (1, 5, 2) for power in range(1, 10)]
 
@@ -108,14 +111,24 @@ class Report:
                 history.revise(episode, Finding.of(event, float(episode.last[SECONDS])))
 
     def last_peaks(self) -> dict[Hashable, int]:
-        """By key in the fleet, the position of the last peak whose readings are to be kept."""
-        peaks = [(e.peak_at, asset) for asset, episodes in self._watched.items() for e in episodes]
-        return {self._keys.get(asset, asset): position for position, asset in sorted(peaks)}
+        """By key in the fleet, the position of the last peak whose readings are to be kept. It has only the
+        highest in rank, until they have `_REPLAYED_RECORDS` between them."""
+        records = Counter[Hashable]()
+        for name, history in self.assets.items():
+            records[self._keys.get(name, name)] += history.records
+        peaks: dict[Hashable, int] = {}
+        room = _REPLAYED_RECORDS
+        for name, episodes in self._watched.items():
+            key = self._keys.get(name, name)
+            if episodes and (key in peaks or room > 0):
+                room -= records.pop(key, 0)
+                peaks[key] = max(peaks.get(key, 0), *(episode.peak_at for episode in episodes))
+        return peaks
 
     def add_readings(
         self, records: Records, assets: Sequence[str], positions: Positions, replay: Replay | None = None
     ) -> None:
-        """Without a replay, the expected readings are those of the latest models."""
+        """For an asset that is not replayed, the expected readings are those of its latest models."""
         stretches = []
         for asset, rows in rows_by_asset(assets):
             if asset in self.assets:
@@ -126,8 +139,10 @@ class Report:
                 if len(shown) and episode.closeup:
                     stretches.append((episode, episode.closeup, asset, shown))
         for episode, closeup, asset, shown in sorted(stretches, key=lambda stretch: stretch[0].peak_at):
-            key, latest = self.models(asset)
-            closeup.add(records.take(shown), replay.models(key, episode.peak_at) if replay else latest)
+            key, models = self.models(asset)
+            if replay and key in replay.needed:
+                models = replay.models(key, episode.peak_at)
+            closeup.add(records.take(shown), models)
             episode.take_closeup(closeup, episode.last_shown)
 
     def end_readings(self) -> None:

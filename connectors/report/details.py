@@ -31,6 +31,8 @@ _LONE_CONES = 20
 _CONE_SENSORS = 12
 _USUAL_RANGES = 100
 _REGIMES = 12
+# The next level takes nearly twice as long, to save one byte in a hundred.
+_COMPRESSION = 5
 # A reading is rounded to this share of its trace's range, which is finer than a pixel.
 _RESOLUTION = 1e-4
 # An estimate has no last digit of its own, so every digit kept costs room.
@@ -89,7 +91,7 @@ def packed(report: Report, history: History, room: int) -> str:
 
 
 def _pack(data: Json) -> str:
-    return base64.b64encode(gzip.compress(msgspec.json.encode(data), 6, mtime=0)).decode()
+    return base64.b64encode(gzip.compress(msgspec.json.encode(data), _COMPRESSION, mtime=0)).decode()
 
 
 def _case(report: Report, dossier: Dossier) -> Json:
@@ -191,13 +193,16 @@ def _series(trace: Trace, places: int, shift: int = 0, lift: float = 0.0) -> Jso
     known = ~np.isnan(points[:, SECONDS])
     steps = np.full(len(points), np.nan)
     steps[known] = np.diff(np.round(points[known, SECONDS] * 1000), prepend=0)
-    values = (points[:, VALUE] + lift).tolist()
+    values = points[:, VALUE] + lift
+    shown: list[float | str] = [*lifetime.rounded(values, places)]
+    # JSON has no infinity. A missing reading becomes null.
+    for row in np.flatnonzero(np.isinf(values)).tolist():
+        shown[row] = str(values[row])
     return {
         "width": trace.width,
         "numbers": np.diff(points[:, NUMBER] + shift, prepend=0).astype(int).tolist(),
         "times": steps.tolist(),
-        # JSON has no infinity. A missing reading becomes null.
-        "values": [str(value) if math.isinf(value) else round(value, places) for value in values],
+        "values": shown,
     }
 
 

@@ -7,8 +7,9 @@ import re
 import shutil
 import sys
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -29,6 +30,7 @@ from ..wording import listing, printable
 from .contents import DETAILED_ASSETS, Report, rules_of
 from .history import Finding
 from .replay import Replay
+from .spool import Spool
 
 _OF_SCORES = {"asset", "timestamp", "score", "alarm"}
 # With what each is where its column is missing.
@@ -47,10 +49,9 @@ def from_files(paths: Sequence[Path], settings: Settings, saved: SavedRun | None
         if not scored:
             config = settings.input.knowing(saved.sensors()) if saved else settings.input
             first, second = (copy.deepcopy(saved.memory) if saved else None for _ in range(2))
-            passes = iter(
-                [read(paths, config, memory=first), read(paths, config, tell=lambda _: None, memory=second)]
-            )
-            return from_records(source, lambda: next(passes), saved.fleet if saved else settings.fleet())
+            again = partial(read, paths, config, tell=lambda _: None, memory=second)
+            spool = stack.enter_context(closing(Spool(read(paths, config, memory=first), again)))
+            return from_records(source, spool.batches, saved.fleet if saved else settings.fleet())
         if saved:
             raise UserError(printable(f"{scored[0]} holds scores; --state is for scoring telemetry"))
         if len(scored) < len(paths):

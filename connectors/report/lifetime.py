@@ -92,5 +92,8 @@ def rounded(values: Points, places: int) -> list[float]:
     """NaN becomes null in JSON. Twelve digits are more than a mean of readings has."""
     if places > 100:
         return [float(f"{value:.12g}") for value in values.tolist()]
-    rounded: list[float] = values.round(places).tolist()
+    with np.errstate(over="ignore"):
+        near = values.round(places)
+    # Rounding a huge value overflows, and it has no decimals to lose.
+    rounded: list[float] = np.where(np.isinf(near), values, near).tolist()
     return rounded

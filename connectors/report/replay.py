@@ -18,7 +18,7 @@ class Replay:
     ) -> None:
         """`start` is the fleet before the first record, and `keys` has each asset's key in it. `needed` has
         the last row that will be asked for, by key. No other record is scored again."""
-        self._fleet = start
+        self._fleet, self.needed = start, needed
         self._ends = {asset: needed.get(key, 0) for asset, key in keys.items()}
         self._batch: Records | None = None
         self._start = self._scored = 0

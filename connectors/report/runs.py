@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
+import numpy as np
+
 from stream_damex.tuning import AVERAGE_RATE, GAP, RUN_GAP
 
 from .trace import Points, is_date
@@ -43,21 +45,27 @@ class Runs(Generic[_Summary]):
 
     def split(self, seconds: Points) -> Iterator[tuple[Run[_Summary], slice]]:
         """Takes in the times of the next records, and yields each stretch of them with its run. O(m)."""
-        start, run, times = 0, self._current, seconds.tolist()
-        for end in [*self._gaps(times), len(times)]:
+        start, run = 0, self._current
+        for end in [*self._gaps(seconds), len(seconds)]:
             if end > start:
-                known = [time for time in times[start:end] if time == time]
-                run = self._current = run or self._run_at(known[0] if known else math.nan)
+                known = seconds[start:end][~np.isnan(seconds[start:end])]
+                run = self._current = run or self._run_at(float(known[0]) if len(known) else math.nan)
                 run.records += end - start
-                if known:
-                    run.first, run.last = min(*known, run.first), max(*known, run.last)
+                if len(known):
+                    run.first, run.last = (
+                        min(float(known.min()), run.first),
+                        max(float(known.max()), run.last),
+                    )
                 yield run, slice(start, end)
             start, run = end, None
 
-    def _gaps(self, times: list[float]) -> list[int]:
+    def _gaps(self, seconds: Points) -> list[int]:
         """The rows that come after a gap. A long step back is one too, as when each log counts from zero."""
         gaps, before, interval = [], self._time, self._interval
-        for row, time in enumerate(times):
+        if len(seconds) and (np.diff(seconds, prepend=before) == interval).all():
+            self._time = float(seconds[-1])
+            return []
+        for row, time in enumerate(seconds.tolist()):
             if time == time:
                 pause, before = abs(time - before), time
                 if pause > 0 and pause != interval:

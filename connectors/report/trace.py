@@ -32,7 +32,7 @@ class Trace:
         """Records in a span."""
 
     def add(self, points: Points) -> None:
-        """Take in points of later records. O(m log m) for the m points new and kept."""
+        """Take in points of later records. O(m) for the m points new and kept."""
         if not len(points):
             return
         if self._first is None:
@@ -43,15 +43,20 @@ class Trace:
         if self.width > 1:
             spans = (points[:, NUMBER] - self._first) // self.width
             starts = np.flatnonzero(np.diff(spans, prepend=-1))
-            signs = (-1, 1) if self._lows else (-1,)
-            # NaN sorts last, so a missing reading is kept only where its whole span is missing.
-            kept = [np.lexsort((sign * points[:, VALUE], spans))[starts] for sign in signs]
-            points = points[np.unique(kept)]
+            values, rows = points[:, VALUE], np.arange(len(points))
+            lengths, kept = np.diff(starts, append=len(points)), np.zeros(len(points), bool)
+            for end in (np.fmax, np.fmin) if self._lows else (np.fmax,):
+                ends = np.repeat(end.reduceat(values, starts), lengths)
+                # A missing reading is kept only where its whole span is missing.
+                is_end = (values == ends) | np.isnan(ends)
+                kept[np.minimum.reduceat(np.where(is_end, rows, len(rows)), starts)] = True
+            points = points[kept]
         self.points = points
 
 
 def decimals(values: Points, resolution: float) -> int:
     """Enough to show this share of the range of the bulk of the readings, even beside one wild one."""
-    finite = values[np.isfinite(values)]
-    low, high = np.quantile(finite, [0.25, 0.75], method="nearest").tolist() if len(finite) else (0, 0)
+    finite = np.sort(values[np.isfinite(values)])
+    quartiles = [round(share * (len(finite) - 1)) for share in (0.25, 0.75)]
+    low, high = finite[quartiles].tolist() if len(finite) else (0, 0)
     return -math.ceil(math.log10(high - low) + math.log10(resolution)) if 0 < high - low < math.inf else 300

@@ -1,13 +1,15 @@
 import csv
 import gzip
 import io
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 from stream_damex.connectors.cli import app
 from stream_damex.connectors.errors import UserError
-from stream_damex.connectors.report import page
+from stream_damex.connectors.report import files, page, spool
+from stream_damex.connectors.report.replay import Replay
 from support.browser import contents
 from support.faulty import LASTING_FROM, RATE, RECORDS, SPIKE, SPIKE_AT, faulty_fleet, save
 from support.telemetry import Telemetry
@@ -114,6 +116,29 @@ def test_a_crowded_page_gives_up_traces_to_stay_within_its_size(monkeypatch):
     for name, asset in small.items():
         assert asset["scores"] == full[name]["scores"]
         assert asset["episodes"][0] == full[name]["episodes"][0]
+
+
+def test_the_files_are_read_once_if_there_is_room_to_keep_them_and_else_twice(monkeypatch):
+    reads, read = [], files.read
+    monkeypatch.setattr(files, "read", lambda *given, **named: reads.append(1) or read(*given, **named))
+    kept = report("fleet.csv", STRICT)
+    assert len(reads) == 1
+    monkeypatch.setattr(spool, "_MOST_BYTES", 1000)
+    assert report("fleet.csv", STRICT) == kept
+    monkeypatch.setattr(spool, "TemporaryFile", partial(spool.TemporaryFile, dir="absent"))
+    assert report("fleet.csv", STRICT) == kept
+    assert len(reads) == 5
+
+
+def test_of_a_large_input_only_the_highest_in_rank_are_scored_again_and_all_have_expected_values(monkeypatch):
+    whole, replays = report("fleet.csv", STRICT), []
+    monkeypatch.setattr("stream_damex.connectors.report.contents._REPLAYED_RECORDS", 1)
+    monkeypatch.setattr(files, "Replay", lambda *given: replays.append(Replay(*given)) or replays[-1])
+    assets = report("fleet.csv", STRICT)
+    assert list(replays[0].needed) == ["failing"]
+    assert assets["failing"] == whole["failing"]
+    ours, replayed = (points(a["spiked"]["episodes"][0]["traces"][0]["expected"]) for a in (assets, whole))
+    assert ours[SPIKE_AT + 1] == pytest.approx(replayed[SPIKE_AT + 1], abs=0.1)
 
 
 def test_a_very_large_fleet_says_what_it_leaves_out():
