@@ -47,6 +47,11 @@ class Batch:
         records = self.records
         return [records.positions, records.seconds, self.score, self.alarm, self.ready, self.attention]
 
+    def head(self, count: int) -> Batch:
+        rows = slice(count)
+        flags = self.alarm[rows], self.ready[rows], self.attention[rows]
+        return Batch(self.records.take(rows), self.score[rows], *flags)
+
     def pack(self) -> bytes:
         records = self.records
         values, seconds, score = (a.astype("<f8").tobytes("F") for a in (records.values, *self.scores[1:3]))

@@ -55,6 +55,24 @@ def repeated(store: Store, records: Records, row: int, upto: int) -> NDArray[np.
     return found
 
 
+def repeated_of_dropped(store: Store, records: Records, copied: set[int]) -> NDArray[np.bool_]:
+    """A log that has the first records of a dropped one is taken for a copy of it, over all its dates. Dates
+    alone would not do, as a logger's clock may start afresh each time. `copied` gains the numbers of such
+    traces, and is for the same log's later records."""
+    found, (earliest, latest) = np.zeros(len(records), bool), dates_of(records)
+    # A record without a time goes with the one before it.
+    timed = np.maximum.accumulate(np.where(np.isnan(records.seconds), 0, np.arange(len(records))))
+    seconds = records.seconds[timed]
+    for number, start, end, batch in store.dropped(records.assets[0], earliest, latest):
+        head = batch.records.take((earliest <= batch.records.seconds) & (batch.records.seconds <= latest))
+        sensors = _shared(records, head.sensors)
+        if len(head) and sensors and np.isin(_keys(head, sensors), _keys(records, sensors)).all():
+            copied.add(number)
+        if number in copied:
+            found |= (start <= seconds) & (seconds <= end)
+    return found
+
+
 def _opens(first: Records, opening: bytes) -> bool:
     sensors, seconds, values = msgspec.msgpack.decode(opening)
     old = Records(first.assets, sensors, np.array([values]), [None], np.array([seconds]), first.positions)

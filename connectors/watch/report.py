@@ -19,15 +19,15 @@ ALARMS_AT_ONCE = 500
 def from_store(path: Path, settings: Settings) -> Report:
     """It changes nothing, so `watch` may be running."""
     with closing(Store(path)) as store:
-        numbers, fleet = range(1, store.batch_count() + 1), store.fleet()
+        last, fleet = store.batch_count(), store.fleet()
         intake = Intake(settings, f"the state {path}", fleet)
         events, report = Events(store, intake), intake.report
         while events.take():
             pass
-        for batch in map(store.batch, numbers):
+        for _, batch in store.batches(1, last):
             report.add_scores(batch.records.assets, *batch.scores)
         report.end_scores(fleet)
-        for batch in map(store.batch, numbers):
+        for _, batch in store.batches(1, last):
             report.add_readings(batch.records, batch.records.assets, batch.records.positions)
         report.end_readings()
         report.notes += problems(store)

@@ -24,7 +24,7 @@ from ..logs import log
 from ..records import Records
 from ..report.contents import rows_by_asset
 from ..wording import counted, matching_no_sensor, not_in_baseline, printable
-from . import models, repeats
+from . import models, repeats, retention
 from .arrivals import Arrivals, Log
 from .batch import Batch
 from .reading import Reading
@@ -98,13 +98,13 @@ class Scorer:
 
     def _take(self, each: Log) -> None:
         (reading, memory), upto = self._reading(each), self._store.batch_count()
-        rows, tally = Counter[str](), Counter[str]()
+        rows, copied, tally = Counter[str](), set[int](), Counter[str]()
         try:
             with closing(reading.batches()) as batches:
                 for records in batches:
                     self._answer()
                     self._check_times(each, records)
-                    tally += self._score(each, records, rows, upto)
+                    tally += self._score(each, records, rows, copied, upto)
                     if self._stop.is_set():
                         return
         except StoreError:
@@ -141,11 +141,15 @@ class Scorer:
                 printable(f"{each.name} has no times, unlike the other logs of {records.assets[0]}")
             )
 
-    def _score(self, each: Log, records: Records, rows: Counter[str], upto: int) -> Counter[str]:
+    def _score(
+        self, each: Log, records: Records, rows: Counter[str], copied: set[int], upto: int
+    ) -> Counter[str]:
         """Score and commit those that are new. `rows` counts each asset's records in the log so far."""
         store, in_log, new = self._store, np.empty(len(records), np.int64), np.empty(len(records), bool)
         for asset, own in rows_by_asset(records.assets):
-            new[own] = ~repeats.repeated(store, records.take(own), rows[asset], upto)
+            part = records.take(own)
+            new[own] = ~repeats.repeated(store, part, rows[asset], upto)
+            new[own] &= ~repeats.repeated_of_dropped(store, part, copied)
             in_log[own] = rows[asset] + np.arange(len(own))
             rows[asset] += len(own)
         if not new.any():
@@ -167,6 +171,7 @@ class Scorer:
                     part, result.score[own], result.alarm[own], result.ready[own], result.attention[own]
                 )
                 store.add_batch(batch, int(in_log[own[0]]), repeats.dates_of(part), repeats.opening_of(part))
+                retention.drop_old_batches(store, asset)
             store.add_alarms(self._alarms(records, result))
             store.save_models(self._fleet, set(records.groups or records.assets))
         episodes = sum(event.kind == "opened" for event in result.events)

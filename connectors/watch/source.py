@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import math
+import sys
 import threading
 from collections.abc import Callable, Iterator
 
@@ -63,11 +64,15 @@ class StoreSource(Source):
             if self._shown == self._stored:
                 await asyncio.sleep(_POLL_SECONDS)
                 continue
-            batch = await asyncio.to_thread(self._store.batch, self._shown + 1)
+            # The latest is dropped only once there are later ones.
+            kept = self._store.batches(self._shown + 1, sys.maxsize)
+            number, batch = await asyncio.to_thread(next, kept)
+            if number > self._stored:
+                continue
             self.intake.name(batch.asset, 0)
             self.report.add_scores(batch.records.assets, *batch.scores)
             self.report.add_trend(batch.asset, batch.records, np.arange(len(batch.records)))
-            self._shown += 1
+            self._shown = number
             if self.report.history(batch.asset).open_episode:
                 # A log may end in the midst of an episode, which then stays open for days.
                 key = batch.records.groups[-1] if batch.records.groups else batch.asset
@@ -76,5 +81,5 @@ class StoreSource(Source):
     def _records(self, asset: str, _: int, start: int, end: int, __: threading.Event) -> Iterator[Records]:
         query = "SELECT id FROM batches WHERE asset = ? AND position < ? AND position + count > ? ORDER BY id"
         for (number,) in self._store.rows(query, asset, end, start):
-            records = self._store.batch(number).records
-            yield records.take((start <= records.positions) & (records.positions < end))
+            for records in (batch.records for _, batch in self._store.batches(number, number)):
+                yield records.take((start <= records.positions) & (records.positions < end))

@@ -28,7 +28,7 @@ from ..kafka.messages.control import Verdict
 from ..wording import printable
 from .batch import Batch
 
-FORMAT = 1
+FORMAT = 2
 DEFAULT_NAME = ".stream-damex.state"
 
 _APPLICATION = int.from_bytes(b"SDMX")
@@ -54,6 +54,14 @@ CREATE TABLE verdicts (
 );
 -- The last alarm that each receiver has taken, and the time up to which it has been told of silences.
 CREATE TABLE receivers (key TEXT PRIMARY KEY, alarm INTEGER NOT NULL, checked REAL NOT NULL);
+"""
+_SINCE_FORMAT_2 = """
+-- What is left of a log's batches once they have been dropped: the row after them, and their first records.
+CREATE TABLE IF NOT EXISTS dropped (
+    asset TEXT NOT NULL, next_row INTEGER NOT NULL, earliest REAL NOT NULL, latest REAL NOT NULL,
+    head BLOB NOT NULL
+);
+CREATE INDEX IF NOT EXISTS dropped_by_asset ON dropped (asset, latest);
 """
 
 
@@ -145,12 +153,31 @@ class Store:
         )
 
     def batch(self, number: int) -> Batch:
+        """For the scorer, which alone knows that it has not been dropped meanwhile."""
         [found] = self.rows("SELECT asset, position, data FROM batches WHERE id = ?", number)
         with self._errors():
             return Batch.unpack(*found)
 
+    def batches(self, first: int, last: int) -> Iterator[tuple[int, Batch]]:
+        """Those from one number to another that are still kept, each with its number."""
+        query = "SELECT id, asset, position, data FROM batches WHERE id BETWEEN ? AND ? ORDER BY id LIMIT 1"
+        while found := self.rows(query, first, last):
+            number, *packed = found[0]
+            with self._errors():
+                batch = Batch.unpack(*packed)
+            yield number, batch
+            first = number + 1
+
+    def dropped(self, asset: str, earliest: float, latest: float) -> list[tuple[int, float, float, Batch]]:
+        """The traces between these dates, each with its number, its own dates and its first records."""
+        query = """SELECT rowid, earliest, latest, head FROM dropped
+            WHERE asset = ? AND latest >= ? AND earliest <= ?"""
+        found = self.rows(query, asset, earliest, latest)
+        with self._errors():
+            return [(n, start, end, Batch.unpack(asset, 0, head)) for n, start, end, head in found]
+
     def batch_count(self) -> int:
-        """They are numbered from 1."""
+        """They are numbered from 1, and those that have been dropped count."""
         return int(self.rows("SELECT coalesce(max(id), 0) FROM batches")[0][0])
 
     def next_position(self, asset: str) -> int:
@@ -203,7 +230,7 @@ class Store:
             self.rows("PRAGMA journal_mode = WAL")
             self._db.executescript(
                 f"BEGIN IMMEDIATE; {_TABLES} INSERT INTO facts VALUES ('id', x'{uuid.uuid4().hex}');"
-                f"PRAGMA application_id = {_APPLICATION}; PRAGMA user_version = {FORMAT}; COMMIT;"
+                f"PRAGMA application_id = {_APPLICATION}; PRAGMA user_version = 1; COMMIT;"
             )
         if self.rows("PRAGMA application_id") != [(_APPLICATION,)]:
             raise StateError("it is not the state of `stream-damex watch`")
@@ -212,6 +239,8 @@ class Store:
                 f"it has format {found}, and this version of stream-damex reads up to {FORMAT}: upgrade it"
             )
         self.rows("PRAGMA synchronous = FULL")
+        if create and found < FORMAT:
+            self._db.executescript(f"BEGIN IMMEDIATE; {_SINCE_FORMAT_2} PRAGMA user_version = 2; COMMIT;")
 
     @contextmanager
     def _errors(self) -> Iterator[None]:

@@ -63,7 +63,7 @@ def stored(folder: Path, column: str = "score") -> dict[str, list]:
     """One column of all that has been scored, by asset."""
     found = {}
     with closing(Store(located(folder))) as store:
-        for batch in map(store.batch, range(1, store.batch_count() + 1)):
+        for _, batch in store.batches(1, store.batch_count()):
             owner = batch if hasattr(batch, column) else batch.records
             found.setdefault(batch.asset, []).extend(getattr(owner, column).tolist())
     return found

@@ -5,6 +5,7 @@ import io
 import sqlite3
 import threading
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -13,13 +14,16 @@ from stream_damex.connectors.cli import app
 from stream_damex.connectors.config import Settings
 from stream_damex.connectors.errors import UserError
 from stream_damex.connectors.reading.input_config import InputConfig
-from stream_damex.connectors.watch import arrivals
+from stream_damex.connectors.watch import arrivals, retention
+from stream_damex.connectors.watch.reading import Reading
 from stream_damex.connectors.watch.report import from_store
 from stream_damex.connectors.watch.scorer import Scorer
 from stream_damex.connectors.watch.store import DEFAULT_NAME, FORMAT, Store, sole_scorer
 from support.browser import contents
 from support.faulty import RATE
-from support.watched import DAY, RECORDS, SENSORS, START, as_bytes, flight, land, stored
+from support.pages import get
+from support.site import wait_for
+from support.watched import DAY, RECORDS, SENSORS, START, as_bytes, flight, land, stored, watched
 from typer.testing import CliRunner
 
 from stream_damex import fit_baseline
@@ -217,6 +221,57 @@ def test_the_state_gives_the_same_report_as_the_logs(tmp_path):
         pages.append(asset)
     assert pages[0] == pages[1]
     assert [run["finding"][:4] for run in pages[1]["runs"]["rows"]] == ["", "cht1", ""]
+
+
+@pytest.fixture
+def _short_memory(monkeypatch):
+    monkeypatch.setattr(retention, "FIRST_RECORDS", RECORDS)
+    monkeypatch.setattr(retention, "LATEST_RECORDS", 2 * RECORDS)
+
+
+@pytest.mark.usefixtures("_short_memory")
+def test_old_readings_are_dropped_and_their_findings_stay_and_their_copies_are_known(tmp_path):
+    flights, sizes = [flight(day, spike=200 * (day == 2)) for day in range(16)], []
+    for day, table in enumerate(flights):
+        land(tmp_path / f"N1/{day}.csv", table)
+        scan(tmp_path)
+        with opened(tmp_path) as store:
+            sizes += store.rows("SELECT sum(length(data)) FROM batches")[0]
+    assert max(sizes) < 1.1 * sizes[2]
+    kept = {"N1": readings(flights[0], *flights[-2:])}
+    assert stored(tmp_path, "values") == kept
+
+    land(tmp_path / "N1/copy.csv", pd.concat(flights[1:5]))
+    scan(tmp_path)
+    assert stored(tmp_path, "values") == kept
+    command("report", "--state", tmp_path, "-o", page := tmp_path / "page.html")
+    assert contents(page)["N1"]["episodes"][0]["summary"].startswith("cht1")
+    with watched(tmp_path) as address:
+        shown = partial(get, address, "asset", name="N1")
+        assert wait_for(lambda: (now := shown()) and now["records"] == 3 * RECORDS and now["episodes"], "it")
+
+    # The logger's clock has started afresh.
+    land(tmp_path / "N1/new.csv", flight(20).assign(time=flights[3].time))
+    scan(tmp_path)
+    assert stored(tmp_path, "values")["N1"][-RECORDS:] == readings(flight(20))
+
+
+@pytest.mark.usefixtures("_short_memory")
+def test_a_log_that_grows_without_end_is_scored_once_and_leaves_one_trace(tmp_path, monkeypatch):
+    whole, batches = flight(0, 10 * RECORDS), Reading.batches
+
+    def in_pieces(reading):
+        for records in batches(reading):
+            yield from (records.take(slice(row, row + 605)) for row in range(0, len(records), 605))
+
+    monkeypatch.setattr(Reading, "batches", in_pieces)
+    for end in range(300, len(whole) + 1, 300):
+        land(tmp_path / "N1/a.csv", whole[:end])
+        scan(tmp_path)
+    assert stored(tmp_path, "values") == {"N1": readings(whole[:RECORDS], whole[-2 * RECORDS :])}
+    with opened(tmp_path) as store:
+        assert store.next_position("N1") == len(whole)
+        assert store.rows("SELECT count(*) FROM dropped") == [(1,)]
 
 
 def test_a_state_that_is_in_use_foreign_or_newer_is_refused_and_left_alone(tmp_path):
