@@ -22,6 +22,8 @@ class Dossier:
     case: Case
     episodes: Sequence[Episode]
     """Oldest first, and never empty."""
+    spikes: int
+    """How many of all its episodes were spikes. Those are the lowest, and so the first to be dropped."""
     answered: Episode | None = None
     """The one with the latest verdict that has not been undone."""
 
@@ -30,9 +32,9 @@ class Dossier:
         return next((e for e in self.episodes if e.number == self.case.worst.episode), self.episodes[-1])
 
     @property
-    def is_mostly_spikes(self) -> bool:
-        reasons = [blame.reason for episode in self.episodes for blame in episode.finding.blames[:1]]
-        return 2 * reasons.count("spike") > len(reasons)
+    def is_often_spikes(self) -> bool:
+        """Over a third of the time. A loose probe's other episodes go by their jump, or by a red line."""
+        return 3 * self.spikes > self.case.episodes + 1
 
     def standing_of(self, episode: Episode) -> Standing | None:
         """A verdict covers the episodes that had opened when it was given, and "fault" all that follow."""
@@ -50,10 +52,11 @@ def with_episodes(dossiers: list[Dossier], asset: str, episodes: Iterable[Episod
         event = Event("closed", -1, asset, episode.number, 0, why.score, why, None, found.severity)
         until = episode.began if math.isnan(found.seconds) else found.seconds
         *others, case = with_episode([each.case for each in dossiers], event, episode.began, until)
-        linked = [e for each in dossiers if each.case.includes(event) for e in each.episodes]
+        linked = [each for each in dossiers if each.case.includes(event)]
+        spikes = sum(each.spikes for each in linked) + sum(b.reason == "spike" for b in found.blames[:1])
         by_first = {each.case.first: each for each in dossiers}
-        members = sorted([*linked, episode], key=lambda each: each.number)
-        dossiers = [*(by_first[other.first] for other in others), Dossier(case, members)]
+        members = sorted([*(e for each in linked for e in each.episodes), episode], key=lambda e: e.number)
+        dossiers = [*(by_first[other.first] for other in others), Dossier(case, members, spikes)]
     return dossiers
 
 

@@ -276,7 +276,7 @@ class History:
         unanswered, unmended = case.verdict is None, case.verdict == "fault"
         if critical:
             # A loose probe can read anything, so its score says little of the machine.
-            sustained = not dossier.is_mostly_spikes or any(each.is_sustained for each in dossier.episodes)
+            sustained = not dossier.is_often_spikes or any(each.is_sustained for each in dossier.episodes)
             return Urgency(unanswered, unmended, critical, sustained, score=case.worst.peak_score)
         # A warning that came once and has passed is the likeliest to be a false alarm.
         goes_on = dossier.episodes[-1].state == "open" or any(e in dossier.episodes for e in self.changes)

@@ -106,7 +106,8 @@ def row(report: Report, asset: History, rank: int, link: str | None, heard: str,
     lines = list(map(text, reasons))
     for dossier in asset.worst_first()[:1]:
         if dossier.worst.finding.blames and dossier.worst.brief in reasons:
-            about = "".join(f'<span class="case">{text(each)}</span>' for each in _about(report, dossier))
+            said = _about(report, asset, dossier)
+            about = "".join(f'<span class="case">{text(each)}</span>' for each in said)
             lines[reasons.index(dossier.worst.brief)] += about
     why = f'<span class="why">{"".join(f"<span>{line}</span>" for line in lines)}</span>' if lines else ""
     severity = '<span class="severity">Critical</span>' * report.is_critical(asset)
@@ -119,17 +120,17 @@ def row(report: Report, asset: History, rank: int, link: str | None, heard: str,
     )
 
 
-def _about(report: Report, dossier: Dossier) -> list[str]:
+def _about(report: Report, asset: History, dossier: Dossier) -> list[str]:
     """How often, since when and whether it grows, and then what has been written of it."""
     case, since = dossier.case, dossier.case.since
     when = f"{datetime.fromtimestamp(since, UTC):%b %d %H:%M}" if is_date(since) else ""
-    goes_on = dossier.worst.state in ("open", "new_normal")
+    goes_on = dossier.worst.state == "open" or dossier.worst in asset.changes
     if case.episodes > 1:
         lines = [f"{case.episodes:,} times{f' since {when}' * bool(when)}{', and growing' * case.growing}"]
     else:
         lines = [f"{'Since' if goes_on else 'Once, on'} {when}"] * bool(when)
-    if dossier.is_mostly_spikes and dossier.worst.finding.blames[0].reason != "spike":
-        lines[0] += ", mostly as spikes, which a loose probe or wire gives"
+    if dossier.is_often_spikes and dossier.worst.finding.blames[0].reason != "spike":
+        lines[0] += ", often as spikes, which a loose probe or wire gives"
     if case.note:
         lines.append(f"{'Noted' if case.verdict else 'Back after'}: {_signed(case)}")
     elif precedent := report.precedent(dossier):

@@ -84,7 +84,18 @@ def test_a_loose_probe_ranks_below_other_critical_cases_unless_a_reading_stayed_
     ready = np.ones(50, bool)
     desk.report.add_scores(["probe"] * 50, positions, positions + 0.0, 101.0 * flags, flags, ready, ~ready)
     assert desk.ranks()[::2] == [first, "warning"]
-    assert "mostly as spikes" in desk.row("probe")
+    assert "often as spikes" in desk.row("probe")
+
+
+def test_a_loose_probe_is_known_by_its_spikes_after_they_have_been_dropped_as_the_lowest():
+    desk = Desk()
+    desk.episode("oil", "oil", score=20, severity="critical")
+    for _ in range(40):
+        desk.episode("probe", "cht", reason="spike")
+        desk.episode("probe", "cht", 489, 101, "critical", "red_line")
+    desk.report.assets["probe"].prune()
+    assert desk.ranks() == ["oil", "probe"]
+    assert "often as spikes" in desk.row("probe")
 
 
 def test_a_critical_case_opens_on_its_critical_episode_though_a_milder_one_is_open():

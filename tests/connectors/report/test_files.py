@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from stream_damex.connectors.cli import app
 from stream_damex.connectors.errors import UserError
@@ -198,6 +199,9 @@ def test_a_lasting_fault_stays_in_sight_beside_what_the_sensor_should_have_read(
 def test_a_change_stops_asking_once_the_readings_return():
     values = cylinders()
     values[2000:4500, 2] += 60
-    episodes = report(save_cylinders(values), STRICT)["N1"]["episodes"]
+    timed = {name: values[:, place] for place, name in enumerate(["cht1", "cht2", "cht3"])}
+    pd.DataFrame({"time": 1_750_000_000 + np.arange(len(values)), **timed}).to_csv("N1.csv", index=False)
+    episodes = report("N1.csv", STRICT)["N1"]["episodes"]
+    assert ">Once, on Jun 15 15:40<" in REPORT.read_text()
     assert [each["asking"] for each in episodes if each["state"] == "new_normal"] == [False]
     assert "<h1>N1 has a critical case</h1>" in REPORT.read_text()
