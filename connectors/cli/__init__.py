@@ -1,5 +1,7 @@
 """The `stream-damex` command. Each subcommand is a module that imports what it needs when it runs."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Callable
 from typing import Annotated
@@ -76,6 +78,8 @@ _hide_python_types()
 
 
 def main() -> None:
+    # Python would spend up to a fifth of a second at its exit, searching the libraries for cycles.
+    atexit.register(gc.freeze)
     try:
         app()
     except UserError as error:

@@ -1,5 +1,6 @@
 """`stream-damex score`."""
 
+import gc
 import sys
 from contextlib import closing
 from itertools import compress
@@ -30,6 +31,7 @@ def score(
     details: Details = False,
 ) -> None:
     """Score files, and write one CSV row per record to standard output."""
+    gc.set_threshold(200_000)  # Loading the libraries and surveying a file make many objects, and few cycles.
     import numpy as np
 
     from stream_damex.profile import starting_points, starting_sensors, unmatched_rules
