@@ -16,6 +16,7 @@ from stream_damex.cases import Case, with_precedent
 from stream_damex.sensor_rules import SensorRules
 
 from ..records import Records
+from ..wording import matching_no_sensor, not_in_baseline
 from .casebook import Dossier
 from .closeup import Closeup
 from .drift import Drift, drift_of
@@ -24,7 +25,7 @@ from .history import Episode, Finding, History, Positions, Urgency
 from .peers import Standing, compare
 from .replay import Replay
 from .trace import SECONDS, VALUE, Points
-from .trend import Trend
+from .trend import MOST_SENSORS, Trend
 
 DETAILED_ASSETS = 300
 """The highest in rank get charts. With more, each one's share of the page would be too small."""
@@ -32,6 +33,8 @@ DETAILED_ASSETS = 300
 _TRACED_EPISODES = 3000
 # Scoring this many again takes a few seconds. Scoring all again would double the time of a large report.
 _REPLAYED_RECORDS = 150_000
+# The live page must not grow with a producer that makes up names.
+_MOST_STRANGERS = 1000
 # Users write rates such as 0.001 and 0.0005. Where several fit the flags, the first is the likeliest.
 _USUAL_RATES = [step / 10**power for step in (1, 5, 2) for power in range(1, 10)]
 
@@ -40,14 +43,19 @@ _ODD, _GOES_ON = Urgency(unanswered=True, returns=True), Urgency(unanswered=True
 _UNTOLD_CHANGE = "a lasting change was taken as normal, and has no episode here: see the trends"
 
 
-def rules_of(fleet: Fleet) -> SensorRules:
-    start = profile.starting_points(fleet)[None]
-    return SensorRules(start.red_lines, start.context)
-
-
 class Report:
-    def __init__(self, source: str, alarm_rate: float, rules: SensorRules | None = None) -> None:
-        self.source, self._rules = source, rules or SensorRules(None, None)
+    def __init__(self, source: str, alarm_rate: float, fleet: Fleet | None = None) -> None:
+        """`fleet` has the baseline, the red lines and the context."""
+        self.source, self._rules = source, SensorRules(None, None)
+        self._in_baseline: set[str] = set()
+        if fleet is not None:
+            start = profile.starting_points(fleet)[None]
+            self._rules = SensorRules(start.red_lines, start.context)
+            self._in_baseline = set(map(str, profile.starting_sensors(fleet)))
+        self._strangers: set[str] = set()
+        """Sensors that were read, and that the baseline lacks."""
+        self._unmatched = list(map(str, self._rules.unmatched(())))
+        """The entries of the red lines and the context that no sensor has fitted."""
         self.noted: dict[Hashable, Case] = {}
         """The fleet's cases that have a note."""
         self.assets: dict[str, History] = {}
@@ -86,8 +94,18 @@ class Report:
     def add_trend(self, asset: str, records: Records, rows: NDArray[np.intp]) -> None:
         if asset not in self.trends:
             self.trends[asset] = Trend()
-        self.trends[asset].group = records.groups[rows[-1]] if records.groups else None
-        self.trends[asset].add(records.seconds[rows], records.sensors, records.values[rows])
+        trend = self.trends[asset]
+        trend.group, known = records.groups[rows[-1]] if records.groups else None, len(trend.sensors)
+        trend.add(records.seconds[rows], records.sensors, records.values[rows])
+        if len(trend.sensors) > known:
+            self._check_sensors(records.sensors if len(trend.sensors) == MOST_SENSORS else trend.sensors)
+
+    def _check_sensors(self, sensors: Sequence[str]) -> None:
+        if self._in_baseline and len(self._strangers) < _MOST_STRANGERS:
+            self._strangers |= set(sensors) - self._in_baseline
+        if self._unmatched:
+            unmatched = set(map(str, self._rules.unmatched(tuple(sensors))))
+            self._unmatched = [entry for entry in self._unmatched if entry in unmatched]
 
     def end_scores(self, fleet: Fleet | None) -> None:
         """End the first pass, and choose the episodes whose readings the second is to keep."""
@@ -257,11 +275,16 @@ class Report:
         return float(next(fitting, above if math.isfinite(above) else math.floor(max(below, 0)) + 1))
 
     def all_notes(self) -> list[str]:
+        notes = list(self.notes)
+        if self._strangers:
+            notes.append(f"Some sensors are {not_in_baseline(sorted(self._strangers))}.")
+        if self._unmatched and self.trends:
+            notes.append(f"Some entries are {matching_no_sensor(self._unmatched)}.")
         if self.threshold == self._given_threshold:
-            return list(self.notes)
+            return notes
         if self._highest_unflagged >= self._lowest_flagged:
-            return [*self.notes, "The alarm rate changed along the way. The threshold drawn is its lowest."]
-        return [*self.notes, "The threshold is inferred from which records were flagged."]
+            return [*notes, "The alarm rate changed along the way. The threshold drawn is its lowest."]
+        return [*notes, "The threshold is inferred from which records were flagged."]
 
 
 def _comes_before(dossier: Dossier, drift: Drift) -> bool:

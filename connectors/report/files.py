@@ -27,7 +27,7 @@ from ..files.saved import SavedRun
 from ..reading.input_config import InputConfig
 from ..records import Records
 from ..wording import listing, printable
-from .contents import DETAILED_ASSETS, Report, rules_of
+from .contents import DETAILED_ASSETS, Report
 from .history import Finding
 from .replay import Replay
 from .spool import Spool
@@ -65,7 +65,7 @@ def from_files(paths: Sequence[Path], settings: Settings, saved: SavedRun | None
 
 def from_records(source: str, batches: Callable[[], Iterable[Records]], fleet: Fleet) -> Report:
     """Score the records with this fleet. `batches` is called twice, and must give the same both times."""
-    report, done = Report(source, fleet.alarm_rate, rules_of(fleet)), 0
+    report, done = Report(source, fleet.alarm_rate, fleet), 0
     start = copy.deepcopy(fleet)
     for event in (event for key in fleet for event in fleet.open_episodes(key)):
         report.history(str(event.asset)).add_event("opened", event.episode, -1, Finding.of(event))

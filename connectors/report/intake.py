@@ -28,7 +28,7 @@ from ..reading.sequencing import Sequencer
 from ..records import Records
 from ..wording import counted
 from .casebook import noted_case
-from .contents import Report, rules_of
+from .contents import Report
 from .history import Finding, History
 
 NO_UPDATES = "An open episode is shown as it began, without its updates"
@@ -38,8 +38,8 @@ _COLUMNS = attrgetter("asset", "offset", "timestamp", "score", "alarm", "ready",
 
 class Intake:
     def __init__(self, settings: Settings, source: str, fleet: Fleet) -> None:
-        """`fleet` has the alarm rate, the red lines and the context."""
-        self.report = Report(source, fleet.alarm_rate, rules_of(fleet))
+        """`fleet` has the alarm rate, the baseline, the red lines and the context."""
+        self.report = Report(source, fleet.alarm_rate, fleet)
         self.sources: dict[str, tuple[str, int]] = {}
         """The asset and the partition behind each name in the report."""
         self._settings, self._times = settings, output_times(settings.input)

@@ -142,6 +142,16 @@ def test_of_a_large_input_only_the_highest_in_rank_are_scored_again_and_all_have
     assert ours[SPIKE_AT + 1] == pytest.approx(replayed[SPIKE_AT + 1], abs=0.1)
 
 
+def test_it_names_a_column_that_the_baseline_lacks_and_a_red_line_that_fits_nothing():
+    Path("c.toml").write_text("[model.red_lines]\negt = {high = 1e9}\n")
+    run("fit", "fleet.csv", "--config=c.toml", "-o", "b.baseline")
+    assert "Some " not in run("report", "fleet.csv", "--baseline=b.baseline").stderr
+    Path("other.csv").write_text(Path("fleet.csv").read_text().replace("egt", "E GT", 1))
+    for said in run("report", "other.csv", "--baseline=b.baseline").stderr, REPORT.read_text():
+        assert "never if it is frozen: E GT." in said
+        assert "matching no sensor that was read: egt." in said
+
+
 def test_a_very_large_fleet_says_what_it_leaves_out():
     save(Telemetry.simulate(2100, assets=2100), Path("fleet.csv"))
     assert len(report("fleet.csv")) == 300
