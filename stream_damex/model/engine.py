@@ -157,7 +157,6 @@ class Engine:
         self.limits.chart(footprint)
         self.ranking.chart(footprint)
         self.rarity.chart(footprint)
-        self.relations.chart_matrices(footprint)
 
     def assess(self, found: Assessment, recent: Recent, gate: Gate, time: float, final: bool) -> None:
         """Score the record in `found.raw`. Changes nothing but `found`, and `recent` if the record is

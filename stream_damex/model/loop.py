@@ -130,7 +130,6 @@ class Loop:
         cells, time, out = algebra.doubles(X), algebra.doubles(times), algebra.doubles(outcome)
         for visit in range(len(visits.assets)):
             engine, asset, coming = visits.engines[visit], visits.assets[visit], visits.after(visit, 2)
-            self.assessment(engine).residuals.cold = not visits.is_long(visit)
             for turn in range(visits.start(visit), visits.start(visit + 1)):
                 row = visits.row(turn)
                 footprint.fetch_cells(algebra.skip(cells, visits.row(turn + 2) * width), width)

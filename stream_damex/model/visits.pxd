@@ -4,7 +4,7 @@ from .alarms.asset cimport Asset
 from .kernels cimport algebra, footprint
 from .kernels.footprint cimport Footprint
 
-cdef Py_ssize_t LONG_VISIT, LARGEST_KEY
+cdef Py_ssize_t LARGEST_KEY
 
 
 @cython.final
@@ -21,7 +21,6 @@ cdef class Visits:
     cdef gather(self, list pairs)
     cdef Py_ssize_t row(self, Py_ssize_t turn) noexcept
     cdef Py_ssize_t start(self, Py_ssize_t visit) noexcept
-    cdef bint is_long(self, Py_ssize_t visit) noexcept
     cdef in_turn(self, values)
     cdef by_row(self, values)
     @cython.locals(coming=Footprint, later=Footprint)

@@ -19,8 +19,6 @@ if TYPE_CHECKING:
     from .engine import Engine
     from .kernels.footprint import Footprint
 
-# A visit of fewer records needs too few of a model's matrices to ask for them all.
-LONG_VISIT = 2
 # Exact both as an index and as a double.
 LARGEST_KEY = min(2**53, sys.maxsize)
 
@@ -71,9 +69,6 @@ class Visits:
     def start(self, visit: int) -> int:
         return algebra.index(self.starts[visit])
 
-    def is_long(self, visit: int) -> bool:
-        return self.start(visit + 1) - self.start(visit) >= LONG_VISIT
-
     def in_turn(self, values: Floats) -> Floats:
         """From a value for each row, that of each turn."""
         found = np.empty(self.count)
@@ -94,8 +89,7 @@ class Visits:
     def after(self, visit: int, doses: int) -> Footprint:
         """That of the next visit, ready to be asked for in so many doses for each record of this one."""
         last = algebra.index(len(self.footprints) - 1)
-        following = min(visit + 1, last)
-        coming, later = self.footprints[following], self.footprints[min(visit + 2, last)]
+        coming, later = self.footprints[min(visit + 1, last)], self.footprints[min(visit + 2, last)]
         later.warm()
-        coming.plan(doses * (self.start(visit + 1) - self.start(visit)), self.is_long(following))
+        coming.plan(doses * (self.start(visit + 1) - self.start(visit)))
         return coming

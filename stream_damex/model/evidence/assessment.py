@@ -60,7 +60,7 @@ class Assessment:
         # The asset's short memory as it will be once this record is learned: a draft, or the asset's own.
         self.recent = self.draft = Recent(sensors)
         # Under the present relations, and under any others.
-        self.residuals, self.others = Residuals(sensors), Residuals(sensors, cold=True)
+        self.residuals, self.others = Residuals(sensors), Residuals(sensors)
         # A sensor that this record shows to be an angle, or -1, and its period.
         self.angle, self.period = -1, 0.0
         # A sensor that is back from an accepted shift, or -1.

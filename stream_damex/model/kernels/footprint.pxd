@@ -27,9 +27,6 @@ cdef inline void fetch_cells(const double* cells, Py_ssize_t count) noexcept:
     for line in range(min(count, 1024) // 8 + 1):
         fetch_near(cells + 8 * line)
 
-cdef inline void fetch_singles(const float* cells, Py_ssize_t count) noexcept:
-    fetch_cells(<const double*>cells, count // 2)
-
 
 @cython.final
 cdef class Footprint:
@@ -43,5 +40,5 @@ cdef class Footprint:
     cdef void add_singles(self, const float* cells, Py_ssize_t count) noexcept
     cdef void add_bytes(self, const void* start, Py_ssize_t count) noexcept
     cdef void warm(self) noexcept
-    cdef void plan(self, Py_ssize_t doses, bint whole) noexcept
+    cdef void plan(self, Py_ssize_t doses) noexcept
     cdef void dose(self) noexcept

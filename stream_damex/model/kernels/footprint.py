@@ -16,10 +16,6 @@ def fetch_cells(cells: Cells, count: int) -> None:
     """Ask for these now."""
 
 
-def fetch_singles(cells: Cells, count: int) -> None:
-    """Likewise."""
-
-
 class Footprint:
     """The addresses that an asset's records touch. One that is out of date costs time, and does no harm."""
 
@@ -38,9 +34,8 @@ class Footprint:
     def warm(self) -> None:
         """Ask for the footprint itself."""
 
-    def plan(self, doses: int, whole: bool) -> None:
-        """Ask for its pages, and prepare to ask for the rest in so many doses. Unless `whole`, those leave
-        out what was added last."""
+    def plan(self, doses: int) -> None:
+        """Ask for its pages, and prepare to ask for the rest in so many doses."""
 
     def dose(self) -> None:
         """Ask for the next part. All at once would be more than a processor can have on order."""

@@ -31,15 +31,14 @@ cdef class Footprint:
     cdef void warm(self) noexcept:
         fetch_cells(<double*><void*>self, Py_TYPE(self).tp_basicsize // sizeof(double))
 
-    cdef void plan(self, Py_ssize_t doses, bint whole) noexcept:
+    cdef void plan(self, Py_ssize_t doses) noexcept:
         cdef int span, line
         # A line of each page first, so that their addresses are translated side by side.
         for span in range(self.spans):
             for line in range((self.lines[span] * LINE + PAGE - LINE - 1) // PAGE):
                 fetch(<void*>(self.starts[span] + PAGE * line))
             fetch(<void*>(self.starts[span] + LINE * (self.lines[span] - 1)))
-        self.left = self.total if whole or not self.spans else self.total - self.lines[self.spans - 1]
-        self.span, self.line, self.each = 0, 0, self.left // doses + 1
+        self.left, self.span, self.line, self.each = self.total, 0, 0, self.total // doses + 1
 
     cdef void dose(self) noexcept:
         cdef int wanted = min(self.each, self.left), end, line

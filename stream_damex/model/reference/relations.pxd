@@ -1,6 +1,6 @@
 cimport cython
 
-from ..kernels cimport algebra, footprint, heap
+from ..kernels cimport algebra, heap
 from ..kernels.algebra cimport apart, wide
 from ..kernels.footprint cimport Footprint
 
@@ -17,7 +17,7 @@ cdef class Residuals:
     cdef double *z, *product, *weight, *x, *known, *usable, *swept
     cdef readonly Py_ssize_t condition, present, room
     cdef double squares
-    cdef bint cold, linear
+    cdef bint linear
 
 
 @cython.final
@@ -33,7 +33,6 @@ cdef class Relations:
     cdef float *centre, *local, *matrix, *root
 
     cdef void chart(self, Footprint touched) noexcept
-    cdef void chart_matrices(self, Footprint touched) noexcept
     cdef wide judge(self, double* x, double* known, double* usable, Residuals out) noexcept
     cdef void arrange(self, double* x, double* known, double* usable, Residuals out) noexcept
     cdef void restore_order(self, Residuals out) noexcept

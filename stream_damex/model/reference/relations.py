@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ... import tuning
 from ...ranks import Floats
-from ..kernels import algebra, footprint, heap
+from ..kernels import algebra, heap
 from .pairing import WIDEST_BLOCK, Pairing, layout
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ RESULTS, WORK = 5, 6
 class Residuals:
     """Room for what `Relations.judge` finds, for up to so many sensors."""
 
-    def __init__(self, sensors: int, cold: bool = False) -> None:
+    def __init__(self, sensors: int) -> None:
         self.memory = heap.aligned(RESULTS + WORK, (sensors + sensors // 16 + WIDEST_BLOCK) // 4 * 4)
         cells, room = algebra.doubles(self.memory), algebra.index(self.memory.shape[1])
         self.room = room
@@ -55,8 +55,6 @@ class Residuals:
         self.swept = algebra.doubles(self.scratch)
         # The record's condition, the number of usable sensors, and their squared Mahalanobis distance.
         self.condition, self.present, self.squares = 0, 0, 0.0
-        # Whether the relations are likely to be in no cache.
-        self.cold = cold
         # Whether far readings are to be believed, and so are not squashed.
         self.linear = False
 
@@ -119,19 +117,14 @@ class Relations:
         }
 
     def chart(self, touched: Footprint) -> None:
-        """All but the matrices, of which a record needs just one."""
         touched.add(self)
         touched.add_cells(self.mean, self.split + self.models * self.size)
-
-    def chart_matrices(self, touched: Footprint) -> None:
         touched.add_singles(self.matrix, self.models * self.size * self.width)
 
     def judge(self, x: Cells, known: Cells, usable: Cells, out: Residuals) -> None:
         """`x` is finite. `known` is 1 for a sensor that has a reading, and `usable` for one that may also
         predict others. O(d) for each block's width."""
         d, size = self.sensors, self.size
-        if out.cold:
-            footprint.fetch_cells(self.mean, self.split + self.models * size)
         if self.reordered or self.copies:
             self.arrange(x, known, usable, out)
             x, known, usable = out.x, out.known, out.usable
@@ -141,8 +134,6 @@ class Relations:
 
         matrix = algebra.skip_singles(self.matrix, out.condition * size * self.width)
         local = algebra.skip_singles(self.local, out.condition * size)
-        if out.cold:
-            footprint.fetch_singles(matrix, size * self.width)
         _deviate(d, out.z, local, self.gain, known, out.deviation, out.product)
         # Wear shows against the centre of all the rows: conditions of a continuum would take it for one more.
         _sizes(d, out.deviation if self.set_points else out.z, known, out.size)
