@@ -24,7 +24,8 @@ def runs(history: History, trend: Trend | None, context: Context) -> Json | None
     if history.runs.count < 2:
         return None
     shown = history.runs.kept[-LATEST_RUNS:]
-    sensors = _sensors(shown, trend, context) if trend and trend.sensors else []
+    leaders = [str(b.name) for each in history.worst_first()[:1] for b in each.worst.finding.blames[:1]]
+    sensors = _sensors(shown, trend, context, leaders) if trend and trend.sensors else []
     return {"count": history.runs.count, "rows": list(map(_row, shown)), "sensors": sensors}
 
 
@@ -64,15 +65,15 @@ def _row(run: Run[Worst]) -> Json:
     }
 
 
-def _sensors(shown: list[Run[Worst]], trend: Trend, context: Context) -> list[Json]:
-    """Those that have moved come first, and then the others by how far they are from what is expected.
-    Nothing is expected of context, so it is left out."""
+def _sensors(shown: list[Run[Worst]], trend: Trend, context: Context, leaders: list[str]) -> list[Json]:
+    """Those that have moved come first, then the one that leads the worst case, and then the others by how
+    far they are from what is expected. Nothing is expected of context, so it is left out."""
     spared = np.flatnonzero(context(trend.sensors)).tolist()
     found, read = trend.by_run.by_run(spared), trend.by_run.runs.kept
     rows = _places(shown, read)
     away = np.nan_to_num(np.abs(found.means - found.expected)[-1] / found.scatter)
-    sensors = []
-    for column in dict.fromkeys(found.moved + np.argsort(-away.round(3), kind="stable").tolist()):
+    sensors, first = [], found.moved + [trend.sensors.index(n) for n in leaders if n in trend.sensors]
+    for column in dict.fromkeys(first + np.argsort(-away.round(3), kind="stable").tolist()):
         if column in spared:
             continue
         scatter = float(found.scatter[column])

@@ -137,6 +137,16 @@ def test_a_sensor_that_moves_from_run_to_run_makes_its_asset_drift(offsets, reas
     assert (overview.headline(desk.report) == "a is drifting") == bool(reasons)
 
 
+@pytest.mark.parametrize("sensor", SENSORS)
+def test_the_runs_show_the_sensor_of_the_worst_case_unless_another_has_moved(sensor):
+    desk = Desk()
+    for asset, gain in ("steady", 0), ("gaining", 8):
+        desk.episode(asset, sensor)
+        history = fly(desk, asset, [0, gain, 2 * gain, 3 * gain])
+        list(history.runs.split(np.concatenate([START + DAY * day + np.arange(600.0) for day in range(4)])))
+        assert desk.shown(asset)["runs"]["sensors"][0]["name"] == ("cht2" if gain else sensor)
+
+
 def test_a_drift_leads_all_but_pressing_cases_and_ends_with_a_verdict_on_its_sensor():
     desk, drift = Desk(), "cht2 has risen by 24 over the last 4 runs"
     for name in "a", "a", "b", "b":
