@@ -31,8 +31,8 @@ DETAILED_ASSETS = 300
 """The highest in rank get charts. With more, each one's share of the page would be too small."""
 # More than this many sets of traces would not fit in the page.
 _TRACED_EPISODES = 3000
-# Scoring this many again takes a few seconds. Scoring all again would double the time of a large report.
-_REPLAYED_RECORDS = 150_000
+# Scoring this many again takes a second or two. Scoring all again would double the time of a large report.
+_REPLAYED_RECORDS = 75_000
 # The live page must not grow with a producer that makes up names.
 _MOST_STRANGERS = 1000
 # Users write rates such as 0.001 and 0.0005. Where several fit the flags, the first is the likeliest.

@@ -6,17 +6,19 @@ import copy
 import re
 import shutil
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
+from itertools import groupby
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_damex import Fleet, profile
+from stream_damex import Fleet, Result, profile
 
 from ..config import Settings
 from ..errors import UserError
@@ -32,6 +34,10 @@ from .history import Finding
 from .replay import Replay
 from .spool import Spool
 
+_Item = TypeVar("_Item")
+
+# A batch costs a fixed amount for each asset in it, so batches are joined until they have this many readings.
+_BULK_CELLS = 3_000_000
 _OF_SCORES = {"asset", "timestamp", "score", "alarm"}
 # With what each is where its column is missing.
 _FLAGS = {"alarm": True, "ready": True, "attention": False}
@@ -69,27 +75,53 @@ def from_records(source: str, batches: Callable[[], Iterable[Records]], fleet: F
     start = copy.deepcopy(fleet)
     for event in (event for key in fleet for event in fleet.open_episodes(key)):
         report.history(str(event.asset)).add_event("opened", event.episode, -1, Finding.of(event))
-    for records in batches():
-        result = records.process(fleet)
-        # Of one record, an update precedes an ending.
-        for event in sorted([*result.updates, *result.events], key=lambda event: event.row):
-            finding = Finding.of(event, float(records.seconds[event.row]))
-            history = report.history(str(event.asset))
-            history.add_event(event.kind, event.episode, done + event.row, finding, event.records)
-        rows = done + np.arange(len(records))
-        flags = result.alarm, result.ready, result.attention
-        report.add_scores(records.assets, rows, records.seconds, result.score, *flags)
-        done += len(records)
+    for bulk in _in_bulk(((each, each.process(fleet)) for each in batches()), lambda pair: pair[0]):
+        done = _add_results(report, bulk, done)
     report.end_scores(fleet)
     _add_notes(report, start)
 
     replay, done = Replay(start, profile.keys_by_asset(fleet), report.last_peaks()), 0
-    for records in batches():
+    for records in map(Records.concatenate, _in_bulk(batches(), lambda each: each)):
         replay.take(records)
         report.add_readings(records, records.assets, done + np.arange(len(records)), replay)
         done += len(records)
     report.end_readings()
     return report
+
+
+def _add_results(report: Report, scored: list[tuple[Records, Result]], start: int) -> int:
+    """Returns the position after them."""
+    done = start
+    for records, result in scored:
+        # Of one record, an update precedes an ending.
+        for event in sorted([*result.updates, *result.events], key=lambda event: event.row):
+            finding = Finding.of(event, float(records.seconds[event.row]))
+            history = report.history(str(event.asset))
+            history.add_event(event.kind, event.episode, done + event.row, finding, event.records)
+        done += len(records)
+    assets = [asset for records, _ in scored for asset in records.assets]
+    columns = ((records.seconds, r.score, r.alarm, r.ready, r.attention) for records, r in scored)
+    report.add_scores(assets, np.arange(start, done), *map(np.concatenate, zip(*columns, strict=True)))
+    return done
+
+
+def _in_bulk(items: Iterable[_Item], records_of: Callable[[_Item], Records]) -> Iterator[list[_Item]]:
+    """Gathers neighbours whose records have the same columns. One asset's batch would gain nothing."""
+
+    def columns(item: _Item) -> tuple[object, ...]:
+        records = records_of(item)
+        return list(records.sensors), records.groups is None, records.regimes is None
+
+    for _, alike in groupby(items, columns):
+        held, cells = list[_Item](), 0
+        for item in alike:
+            held.append(item)
+            cells += (records := records_of(item)).values.size
+            if cells >= _BULK_CELLS or len(set(records.assets)) == 1:
+                yield held
+                held, cells = [], 0
+        if held:
+            yield held
 
 
 def _add_notes(report: Report, saved: Fleet) -> None:

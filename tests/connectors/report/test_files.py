@@ -131,6 +131,24 @@ def test_the_files_are_read_once_if_there_is_room_to_keep_them_and_else_twice(mo
     assert len(reads) == 5
 
 
+def test_joining_batches_changes_no_score_or_reading(monkeypatch):
+    header, *lines = Path("fleet.csv").read_text().splitlines(keepends=True)
+    names = [f"{part}.csv" for part in range(3)]
+    for name, part in zip(names, np.array_split(lines, 3), strict=True):
+        Path(name).write_text(header + "".join(part))
+    pages = []
+    for cells in 1, 10**9:
+        monkeypatch.setattr(files, "_BULK_CELLS", cells)
+        pages.append(
+            [
+                (asset["scores"], e["first"], e["last"], e["summary"], [points(t) for t in e["traces"]])
+                for asset in report(*names, STRICT).values()
+                for e in asset["episodes"]
+            ]
+        )
+    assert pages[0] == pages[1] != []
+
+
 def test_of_a_large_input_only_the_highest_in_rank_are_scored_again_and_all_have_expected_values(monkeypatch):
     whole, replays = report("fleet.csv", STRICT), []
     monkeypatch.setattr("stream_damex.connectors.report.contents._REPLAYED_RECORDS", 1)
