@@ -18,6 +18,8 @@ WARM_UP = 256
 QUIET_RECORDS = 30
 # A spike lasts at most this many records.
 LONGEST_SPIKE = 3
+# A residual of this many standard deviations is no chance.
+BEYOND_CHANCE = 4.0
 # A tail is the outer eighth of a sensor's readings. Most readings are in neither, and need no search.
 TAIL_RANK = 8
 # A pause of this many usual intervals is a gap in the log, and one of that many ends a run, such as a flight.
@@ -69,6 +71,10 @@ LONGEST_BLOCK = 2048
 RECURRENCES = 3
 # Two sizes differ if one exceeds the other by this share. An alarm holds until it is so far below its limit.
 SLACK = 0.36
+# A check is weakly past its limit below this share of it. A sensor that creeps that far raises an alarm only
+# once it has been there for so many readings in a row.
+WEAK = 2.0
+ON_DELAY = 2
 # No limit lies within this share of the check's routine maximum.
 HEADROOM = 0.25
 # A limit is at least so many times the check's usual maximum. Single steps have far heavier tails than
@@ -83,11 +89,11 @@ RESIDUAL_MARGIN = 2.5
 SWING_MARGIN = 2.0
 WEAR_MARGIN = 4.5
 RECORD_MARGIN = 1.72
-# Those of a level, a long average and a single residual also have these multiples of the spread of their
-# maxima.
+# These checks also have such multiples of the spread of their maxima.
 RESIDUAL_TAIL = 4.5
 LEVEL_TAIL = 2.3
 DWELL_TAIL = 1.4
+NOISE_TAIL = 1.6
 # A slow sensor has shown little of what it does. Its error is this over the root of its effective sample
 # size.
 DOUBT = 3.6
@@ -113,7 +119,7 @@ SURPRISE = 1500.0
 
 # A model is mature from this many records, or if it began as a baseline. It then trusts itself over a sensor.
 MATURE = 20_000
-# Until then, an alarm that is under twice its limit counts this many times against the patience.
+# Until then, a weak alarm counts this many times against the patience.
 WEAK_HASTE = 2.8
 # A mature model learns a reading without its average residual, if that is beyond so many standard deviations.
 LARGEST_OFFSET = 2.0

@@ -84,6 +84,14 @@ class Lags:
 
     def solve(self, block: int) -> None:
         """Put the sums so far to use, and let them fade. O(d)."""
+        fewest = max(FEWEST_BLOCKS * algebra.real(block), FEWEST_RECORDS)
+        if algebra.largest(self.count, self.sensors) >= fewest:
+            self.regress(fewest)
+        else:
+            self.memory[: TRENDS + 1] = 0
+        self.memory[TRENDS + 1 :] *= 1 - FADE
+
+    def regress(self, fewest: float) -> None:
         count, sums = self.memory[TRENDS + 1], self.memory[TRENDS + 2 :]
         moments = np.empty((self.sensors, 1 + TRENDS, 1 + TRENDS))
         moments[:, *_PAIRS] = moments[:, *_PAIRS[::-1]] = (sums * EVERY / np.maximum(count, 1)).T
@@ -92,10 +100,9 @@ class Lags:
         variance = diagonal[:, 0].copy()
         algebra.invert(moments)
         left = 1 / (moments[:, 0, 0] * variance)
-        used = (left <= WORTHWHILE) & (count >= max(FEWEST_BLOCKS * block, FEWEST_RECORDS))
+        used = (left <= WORTHWHILE) & (count >= fewest)
         self.memory[:TRENDS] = np.where(used, -moments[:, 0, 1:].T / moments[:, 0, 0], 0)
         self.memory[TRENDS] = np.where(used, 1 / np.sqrt(np.clip(left * variance, LEAST_LEFT, 1)) - 1, 0)
-        self.memory[TRENDS + 1 :] *= 1 - FADE
 
 
 def _trends(

@@ -4,6 +4,8 @@ from ..evidence.assessment cimport Assessment
 from ..kernels cimport algebra, heap
 from ..kernels.algebra cimport apart, wide
 from ..kernels.footprint cimport Footprint
+from ..reference.margins cimport Margins
+from .rule cimport Rule
 
 cdef double JUMP_DEVIATIONS, LARGEST_JUMP
 cdef Py_ssize_t OF_RECORD, CHECKS, HIGH, LOW, RELATION, JUMP
@@ -21,6 +23,8 @@ cdef class Limits:
     cdef wide weigh(self, Assessment found) noexcept
     cdef void share_out(self, double* evidence, double* shares) noexcept
     cdef wide learn(self, Assessment found, double* out, bint any_out, bint in_alarm) noexcept
+    @cython.locals(margins=Margins)
+    cdef close_block(self, reference, list fresh, Py_ssize_t records, bint patient)
 
 
 cdef void _discount(Py_ssize_t d, double* per_jump, apart jump, apart squares) noexcept

@@ -11,8 +11,8 @@ from ...ranks import Floats
 from ..evidence import checks
 from ..evidence.checks import Check
 from ..kernels import algebra, heap
-from . import rule
 from .maxima import Maxima
+from .rule import Rule
 
 if TYPE_CHECKING:
     from ..evidence.assessment import Assessment
@@ -32,7 +32,7 @@ _LEAD = 4 - OF_RECORD
 def blank() -> Limits:
     length = checks.length(0)
     return Limits(
-        Maxima(np.empty((0, length))), np.array([[-np.inf] * length, [0.0] * length]), np.empty(0), 0
+        Maxima.of(np.empty((0, length))), np.array([[-np.inf] * length, [0.0] * length]), np.empty(0), 0
     )
 
 
@@ -104,12 +104,20 @@ class Limits:
         self.counted += 1
 
     def close_block(self, reference: Reference, fresh: list[int], records: int, patient: bool) -> None:
-        latest = np.where(self.memory[0] > -np.inf, self.memory[0], np.nan)
-        # Only its levels can be known of a sensor that the window does not know yet.
-        checks.by_sensor(latest)[RELATION:, reference.margins.row("precision") == 0] = np.nan
-        notable = fresh or len(self.maxima) < tuning.BLOCKS // 2 or self.shares(self.memory[0]).max() >= 1
-        self.memory[0], self.counted = -np.inf, 0
-        after = self.maxima.added(latest, fresh)
+        """The `fresh` sensors have just got their first usual step."""
+        d, margins, latest = self.sensors, reference.margins, np.empty(self.length)
+        cells = algebra.doubles(latest)
+        self.share_out(self.open, cells)
+        notable = fresh or len(self.maxima) < tuning.BLOCKS // 2 or algebra.largest(cells, self.length) >= 1
+        for i in range(self.length):
+            cells[i] = self.open[i] if self.open[i] > -algebra.INFINITY else algebra.NAN
+            self.open[i] = -algebra.INFINITY
+        for j in range(d):  # Only its levels can be known of a sensor that the window does not know yet.
+            for check in range(RELATION, CHECKS if margins.precision[j] == 0 else 0):
+                cells[OF_RECORD + check * d + j] = algebra.NAN
+        after, self.counted = self.maxima.added(latest), 0
+        if fresh:
+            after = after.without_steps(fresh)
         if notable or records // self.block % SET_EVERY == 0:
             self.set(after, reference, patient)
         self.maxima, self.block = after, after.block
@@ -117,7 +125,7 @@ class Limits:
     def set(self, maxima: Maxima, reference: Reference, patient: bool = True) -> None:
         self.maxima, self.block = maxima, maxima.block
         if len(maxima):
-            self.memory[1], self.middles[:] = rule.limits(maxima, reference.margins, patient)
+            Rule(maxima, reference.margins, patient).apply(self.inverse, self.middle)
 
 
 def _discount(d: int, per_jump: Cells, jump: Cells, squares: Cells) -> None:

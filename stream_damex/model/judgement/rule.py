@@ -5,7 +5,7 @@
 
 `usual` is the median of the maxima. `routine` is the third highest, and no more than the highest of the older
 half, so that what is rare or still growing does not count. No limit lies within `HEADROOM` of it. Checks
-differ only in their margin, tail, floor and error.
+differ in their margin and tail, which are in `TERMS`, and in their floor and error, which `limit_of` gives.
 """
 
 from __future__ import annotations
@@ -17,146 +17,194 @@ import numpy as np
 from ... import tuning
 from ...ranks import Floats
 from ..evidence import checks
-from ..evidence.checks import OF_RECORD, Check
+from ..evidence.checks import Check
+from ..kernels import algebra
 
 if TYPE_CHECKING:
+    from ..kernels.algebra import Cells
     from ..reference.margins import Margins
     from .maxima import Maxima
 
-_MARGINS_AND_TAILS = np.array(
+OF_RECORD, CHECKS = checks.OF_RECORD, checks.CHECKS
+HIGH, LOW, RELATION, RESIDUAL, CHANGE = Check.HIGH, Check.LOW, Check.RELATION, Check.RESIDUAL, Check.CHANGE
+JUMP, NOISE, STILL, MISSING, DRIFT = Check.JUMP, Check.NOISE, Check.STILL, Check.MISSING, Check.DRIFT
+SWING, DWELL = Check.SWING, Check.DWELL
+RECURRENCES, HEADROOM, RECORD_MARGIN = tuning.RECURRENCES, tuning.HEADROOM, tuning.RECORD_MARGIN
+DOUBT, LEVEL_DOUBT, RESIDUAL_DOUBT = tuning.DOUBT, tuning.LEVEL_DOUBT, tuning.RESIDUAL_DOUBT
+YOUTH, SURPRISE, WANDER_FLOOR = tuning.YOUTH, tuning.SURPRISE, tuning.WANDER_FLOOR
+INFANCY, DWELL_YOUTH, GROWING_UP = tuning.INFANCY, tuning.DWELL_YOUTH, tuning.GROWING_UP
+
+# The floor of a check on residuals is the maximum that plain noise gives, in standard deviations. That of a
+# check on readings is a share of the sensor's scale.
+TERMS = np.array(
     [
-        {
-            Check.HIGH: (tuning.LEVEL_MARGIN, tuning.LEVEL_TAIL),
-            Check.LOW: (tuning.LEVEL_MARGIN, tuning.LEVEL_TAIL),
-            Check.DWELL: (tuning.DWELL_MARGIN, tuning.DWELL_TAIL),
-            Check.CHANGE: (tuning.CHANGE_MARGIN, tuning.CHANGE_MARGIN / 2),
-            Check.JUMP: (tuning.JUMP_MARGIN, tuning.JUMP_MARGIN / 2),
-            Check.NOISE: (tuning.NOISE_MARGIN, tuning.NOISE_MARGIN),
-            Check.STILL: (1, 1 / 2),
-            Check.MISSING: (1, 1 / 2),
-            Check.RELATION: (tuning.RELATION_MARGIN, 0),
-            Check.SWING: (tuning.SWING_MARGIN, tuning.SWING_MARGIN / 2),
-            Check.RESIDUAL: (tuning.RESIDUAL_MARGIN, tuning.RESIDUAL_TAIL),
-            Check.DRIFT: (tuning.WEAR_MARGIN, 0),
+        {  # margin, tail, floor
+            Check.HIGH: (tuning.LEVEL_MARGIN, tuning.LEVEL_TAIL, 1),
+            Check.LOW: (tuning.LEVEL_MARGIN, tuning.LEVEL_TAIL, 1),
+            Check.DWELL: (tuning.DWELL_MARGIN, tuning.DWELL_TAIL, 0.25),
+            Check.CHANGE: (tuning.CHANGE_MARGIN, tuning.CHANGE_MARGIN / 2, 0.12),
+            Check.JUMP: (tuning.JUMP_MARGIN, tuning.JUMP_MARGIN / 2, 0.065),
+            Check.NOISE: (tuning.NOISE_MARGIN, tuning.NOISE_TAIL, 0.06),
+            Check.STILL: (1, 0.5, 0),
+            Check.MISSING: (1, 0.5, 0),
+            Check.RELATION: (tuning.RELATION_MARGIN, 0, 0.7),
+            Check.SWING: (tuning.SWING_MARGIN, tuning.SWING_MARGIN / 2, 0.3),
+            Check.RESIDUAL: (tuning.RESIDUAL_MARGIN, tuning.RESIDUAL_TAIL, 3),
+            Check.DRIFT: (tuning.WEAR_MARGIN, 0, 1),
         }[check]
         for check in Check
     ]
-).T
-_LEVELS, _RUNS = slice(Check.HIGH, Check.LOW + 1), slice(Check.STILL, Check.MISSING + 1)
-_OF_RESIDUALS = [Check.RELATION, Check.RESIDUAL, Check.SWING]
-_LONG_AVERAGES, _SLOW = [Check.DWELL, Check.SWING], [Check.RELATION, Check.CHANGE]
-# The floors of checks on residuals are the maxima that plain noise gives, in standard deviations.
-_NOISE_MAXIMA = {Check.RELATION: 0.7, Check.RESIDUAL: 3.0, Check.SWING: 0.3, Check.DRIFT: 1.0}
-_NOISE_STATISTIC = 2.0
-# Those of checks on readings are these shares of the sensor's scale, and at least half of its blur.
-_SHARES_OF_SCALE = {Check.DWELL: 0.25, Check.CHANGE: 0.12, Check.JUMP: 0.065, Check.NOISE: 0.06}
-# The routine maximum of a residual is at most this many times its highest in the newer half of the blocks.
-_STALE = 2.0
+)
+# The floor of the record's statistic.
+NOISE_STATISTIC = 2.0
 # Maxima are steady if their spread is under this share of the usual one.
-_STEADY = 0.05
+STEADY = 0.05
 # A run counts as this much longer, so that one which has never happened has a limit.
-_RUN_OFFSET = 2.0
+RUN_OFFSET = 2.0
 # The usual averaged residual over the usual single one: for white noise, and for a residual that wanders.
-_WHITE_RATIO, _SLOW_RATIO = 0.3, 0.6
+WHITE_RATIO, SLOW_RATIO = 0.3, 0.6
 # The rate of surprises is taken as if so many quiet records had come first.
-_PRIOR_RECORDS = 1000
+PRIOR_RECORDS = 1000.0
 
 
-def limits(maxima: Maxima, margins: Margins, patient: bool) -> tuple[Floats, Floats]:
-    """One over each limit, or 0 where there is none yet, and the middle of each sensor's range, from which
-    its levels count. Unless the model is `patient`, no change is ever accepted, so limits must follow what
-    grows. O(d) for each block."""
-    usual, routine, count = _summary(maxima, patient)
-    middle = np.nan_to_num(-np.diff(checks.by_sensor(routine)[_LEVELS], axis=0)[0] / 2)
-    for each in (usual, routine):
-        checks.by_sensor(each)[_LEVELS] += -middle, middle
-    base, spread = usual.copy(), routine - usual
-    checks.by_sensor(base)[_RUNS] += _RUN_OFFSET
+class Rule:
+    """The rule for one model's maxima. A model that is not `patient` never accepts a change, so its limits
+    must follow what grows. O(d) for each block."""
 
-    records = maxima.block * len(maxima)
-    floor, error = _floors_and_errors(checks.by_sensor(usual), margins, records)
-    # An average over some hundred records has shown little at first, whatever the sensor.
-    own_records = maxima.block * np.maximum(count, 1)
-    least = tuning.DWELL_YOUTH / checks.by_sensor(own_records)[_LONG_AVERAGES]
-    checks.by_sensor(error)[_LONG_AVERAGES] = np.maximum(checks.by_sensor(error)[_LONG_AVERAGES], least)
-    # Steps that have long been all but the same, as a totaliser's are, are known however slow the sensor is.
-    steps = checks.by_sensor(spread)[Check.NOISE] < _STEADY * checks.by_sensor(usual)[Check.NOISE]
-    steady = steps & (checks.by_sensor(own_records)[Check.NOISE] >= tuning.GROWING_UP)
-    checks.by_sensor(floor)[Check.NOISE, steady] = checks.by_sensor(error)[Check.NOISE, steady] = 0
-    margin, tail = (_vector(tuning.RECORD_MARGIN, each[:, None], len(middle)) for each in _MARGINS_AND_TAILS)
-    doubt = 1 + error + error**2 * np.sqrt(tuning.YOUTH / own_records)
-    doubt *= 1 + tuning.SURPRISE * max(maxima.surprises - 1, 0) / (records + _PRIOR_RECORDS)
-    limit = doubt * (margin * np.maximum(base, floor) + tail * spread)
-    limit = np.maximum(limit, (1 + tuning.HEADROOM) * routine)
-    # Runs vary far more than their maxima suggest, the more so the longer they are. A constant has none.
-    checks.by_sensor(limit)[_RUNS] **= 2
-    checks.by_sensor(limit)[Check.STILL, margins.row("effective_size") == 0] = 0
-    known = (count >= tuning.RECURRENCES) & (limit > 0)
-    # Long averages of a sensor that came late, or of a model that was upgraded, first need a past.
-    checks.by_sensor(known)[_LONG_AVERAGES] &= 2 * checks.by_sensor(count)[_LONG_AVERAGES] >= len(maxima)
-    return np.divide(1, limit, out=np.zeros(len(limit)), where=known), middle
+    def __init__(self, maxima: Maxima, margins: Margins, patient: bool) -> None:
+        self.margins, self.sensors, self.patient = margins, margins.sensors, patient
+        self.blocks, self.block, self.surprises = len(maxima), maxima.block, maxima.surprises
+        self.terms = algebra.doubles(TERMS)
+        self.memory = np.empty((3, checks.length(self.sensors)))
+        # Vectors of evidence: the usual and the routine maximum, and the number of maxima.
+        self.usual, self.routine = algebra.doubles(self.memory[0]), algebra.doubles(self.memory[1])
+        self.count = algebra.doubles(self.memory[2])
+        self.summarise(maxima.by_cell())
+
+    def summarise(self, table: Floats) -> None:
+        d, blocks, ordered = self.sensors, self.blocks, np.sort(table)
+        in_time, in_order = algebra.doubles(table), algebra.doubles(ordered)
+        for i in range(OF_RECORD + CHECKS * d):
+            check = (i - OF_RECORD) // d if i >= OF_RECORD else -1
+            # Wear is a relation that has moved, and its own past may be wear too.
+            start = (i + (RELATION - DRIFT) * d * (check == DRIFT)) * blocks
+            self.summarise_cell(i, check, algebra.skip(in_time, start), algebra.skip(in_order, start))
+
+    def summarise_cell(self, i: int, check: int, in_time: Cells, in_order: Cells) -> None:
+        """In order, the blocks that have no maximum come last."""
+        blocks = count = self.blocks
+        while count and in_order[count - 1] != in_order[count - 1]:
+            count -= 1
+        # A young model has too few blocks to wait for anything to recur.
+        routine = in_order[max(count - min(1 + count // 4, RECURRENCES), 0)]
+        if self.patient:
+            routine = _lower(routine, _highest(in_time, (blocks + 1) // 2))
+        usual = min(in_order[count // 2], routine)
+        if self.patient and self.block * blocks < GROWING_UP and check in (RELATION, CHANGE):
+            # Slow evidence grows in a young model, as that meets what its window has not seen.
+            of_late = algebra.NAN
+            for block in range(max(blocks - RECURRENCES, 0), blocks):
+                of_late = _lower(of_late, in_time[block])
+            if of_late > usual:
+                usual, routine = of_late, max(routine, of_late)
+        self.usual[i], self.routine[i], self.count[i] = usual, routine, count
+
+    def apply(self, inverse: Cells, middle: Cells) -> None:
+        """Fill in one over each limit, or 0 where there is none yet, and the middle of each sensor's range,
+        from which its levels count."""
+        d, varying, errors, wandering = self.sensors, 0, 0.0, 0.0
+        for j in range(d):
+            if self.margins.effective_size[j] > 0:
+                varying, errors, wandering = varying + 1, errors + self.error(j), wandering + self.wanders(j)
+        for i in range(OF_RECORD):
+            limit = self.limit(i, RECORD_MARGIN, RECORD_MARGIN, NOISE_STATISTIC, errors / max(varying, 1))
+            inverse[i] = 1 / limit if self.count[i] >= RECURRENCES else 0.0
+        # A residual is in doubt as far as it wanders, or the others do. A young model cannot know that yet.
+        young = min(INFANCY / (self.block * self.blocks), 1.0)
+        for j in range(d):
+            middle[j] = self.centre(j)
+            wanders = max(self.wanders(j), wandering / max(varying, 1), young * young)
+            for check in range(CHECKS):
+                limit = self.limit_of(check, j, wanders)
+                inverse[self.cell(check, j)] = 1 / limit if limit > 0 and self.is_known(check, j) else 0.0
+
+    def cell(self, check: int, sensor: int) -> int:
+        return OF_RECORD + check * self.sensors + sensor
+
+    def centre(self, sensor: int) -> float:
+        """Make its levels count from the middle of its routine range, and return that."""
+        high, low = self.cell(HIGH, sensor), self.cell(LOW, sensor)
+        middle = (self.routine[high] - self.routine[low]) / 2 if self.count[high] else 0.0
+        self.usual[high], self.routine[high] = self.usual[high] - middle, self.routine[high] - middle
+        self.usual[low], self.routine[low] = self.usual[low] + middle, self.routine[low] + middle
+        return middle
+
+    def error(self, sensor: int) -> float:
+        """How little of its nature it has shown: a multiple of the standard error of its mean, in standard
+        deviations."""
+        size = self.margins.effective_size[sensor]
+        return DOUBT / algebra.sqrt(max(size, 1.0)) if size > 0 else 0.0
+
+    def wanders(self, sensor: int) -> float:
+        """From 0 for a residual that is white noise, to 1."""
+        average, single = self.usual[self.cell(RELATION, sensor)], self.usual[self.cell(RESIDUAL, sensor)]
+        ratio = average / single if single > 0 and average >= 0 else 1.0
+        return min(max((ratio - WHITE_RATIO) / (SLOW_RATIO - WHITE_RATIO), 0.0), 1.0)
+
+    def is_known(self, check: int, sensor: int) -> bool:
+        count = self.count[self.cell(check, sensor)]
+        if check == STILL and self.margins.effective_size[sensor] == 0:
+            return False  # A constant cannot stick.
+        # Long averages of a sensor that came late, or of a model that was upgraded, first need a past.
+        return count >= RECURRENCES and (2 * count >= self.blocks or check not in (DWELL, SWING))
+
+    def limit_of(self, check: int, j: int, wanders: float) -> float:
+        """With the floor and the error of that check."""
+        i, margins, error = self.cell(check, j), self.margins, self.error(j)
+        margin, tail, floor = self.terms[3 * check], self.terms[3 * check + 1], self.terms[3 * check + 2]
+        records = self.block * max(self.count[i], 1.0)
+        # A sensor that keeps moving shows its steps, however slow it is.
+        step = margins.blur[j] if margins.setting[j] else margins.resolution[j]
+        if check in (HIGH, LOW):
+            floor, error = max(floor * margins.scale[j], margins.blur[j]), LEVEL_DOUBT * error
+        elif check == DWELL:
+            floor, error = max(floor * margins.scale[j], margins.blur[j] / 2, step), LEVEL_DOUBT * error
+        elif check == CHANGE:
+            floor = max(floor * margins.scale[j], margins.blur[j] / 2)
+        elif check in (JUMP, NOISE):
+            floor = max(floor * margins.scale[j], step / 2)
+        elif check in (STILL, MISSING):
+            # Runs vary far more than their maxima suggest, the more so the longer they are.
+            root = self.limit(i, margin, tail, self.usual[i] + RUN_OFFSET, error)
+            return root * root
+        elif check == DRIFT:
+            error = 0.0
+        else:  # A residual is rid of what the sensors share.
+            floor *= 1 + WANDER_FLOOR * wanders * (check == RELATION)
+            error = wanders * RESIDUAL_DOUBT * (error * error) / (1 + (check == RESIDUAL))
+        if check in (DWELL, SWING):
+            # An average over some hundred records has shown little at first, whatever the sensor.
+            error = max(error, DWELL_YOUTH / records)
+        if check == NOISE and records >= GROWING_UP and self.routine[i] < (1 + STEADY) * self.usual[i]:
+            # Steps that have long been all but the same, as a totaliser's are, are known however slow it is.
+            floor = error = 0.0
+        return self.limit(i, margin, tail, floor, error)
+
+    def limit(self, i: int, margin: float, tail: float, floor: float, error: float) -> float:
+        usual, routine, records = self.usual[i], self.routine[i], self.block * max(self.count[i], 1.0)
+        doubt = 1 + error + error * error * algebra.sqrt(YOUTH / records)
+        doubt *= 1 + SURPRISE * max(self.surprises - 1, 0.0) / (self.block * self.blocks + PRIOR_RECORDS)
+        return max(doubt * (margin * max(usual, floor) + tail * (routine - usual)), (1 + HEADROOM) * routine)
 
 
-def _summary(maxima: Maxima, patient: bool) -> tuple[Floats, Floats, Floats]:
-    """Of each check: its usual maximum, its routine one, and how many it has."""
-    table = maxima.table()
-    # Wear is a relation that has moved, and its own past may be wear too.
-    checks.by_sensor(table)[:, Check.DRIFT] = checks.by_sensor(table)[:, Check.RELATION]
-    ordered, count = np.sort(table, axis=0), (table == table).sum(axis=0)
-    cells = np.arange(len(count))
-    # A young model has too few blocks to wait for anything to recur.
-    routine = ordered[np.maximum(count - np.minimum(1 + count // 4, tuning.RECURRENCES), 0), cells]
-    usual = np.minimum(ordered[count // 2, cells], routine)
-    if not patient:
-        return usual, routine, count
-    older, newer = np.fmax.reduce(table[: (len(table) + 1) // 2]), np.fmax.reduce(table[len(table) // 2 :])
-    highest = older.copy()
-    # A residual that has stopped coming was the fault of relations that have since learned better.
-    checks.by_sensor(highest)[_OF_RESIDUALS] = checks.by_sensor(np.fmin(older, _STALE * newer))[_OF_RESIDUALS]
-    routine = np.fmin(routine, highest)
-    usual = np.minimum(usual, routine)
-    if maxima.block * len(maxima) < tuning.GROWING_UP:
-        # Slow evidence grows in a young model, as that meets what its window has not seen.
-        of_late = checks.by_sensor(np.fmin.reduce(table[-tuning.RECURRENCES :]))[_SLOW]
-        for each in (usual, routine):
-            checks.by_sensor(each)[_SLOW] = np.fmax(checks.by_sensor(each)[_SLOW], of_late)
-    return usual, routine, count
+def _highest(values: Cells, count: int) -> float:
+    """Of those that are not NaN, or else NaN."""
+    highest = -algebra.INFINITY
+    for i in range(count):
+        highest = values[i] if values[i] > highest else highest
+    return highest if highest > -algebra.INFINITY else algebra.NAN
 
 
-def _floors_and_errors(usual: Floats, margins: Margins, records: int) -> tuple[Floats, Floats]:
-    """An error says how little of its nature a sensor has shown. It is a multiple of the standard error of
-    the sensor's mean, in standard deviations."""
-    scale, blur, size = margins.row("scale"), margins.row("blur"), margins.row("effective_size")
-    own = tuning.DOUBT * (size > 0) / np.sqrt(np.maximum(size, 1))
-    overall = own.sum() / max((size > 0).sum(), 1)
-    # A residual is rid of what the sensors share. It is in doubt only as far as it still wanders, or the
-    # others do, which a young model cannot know.
-    with np.errstate(invalid="ignore", divide="ignore"):
-        ratio = np.nan_to_num(usual[Check.RELATION] / usual[Check.RESIDUAL], nan=1, posinf=1)
-    wanders = np.clip((ratio - _WHITE_RATIO) / (_SLOW_RATIO - _WHITE_RATIO), 0, 1)
-    least = max(wanders[size > 0].sum() / max((size > 0).sum(), 1), min(tuning.INFANCY / records, 1) ** 2)
-    wanders = np.maximum(wanders, least)
-
-    floor, error = np.zeros((2, *usual.shape))
-    for check, maximum in _NOISE_MAXIMA.items():
-        floor[check] = maximum
-    # A sensor that keeps moving shows its steps, however slow it is.
-    least_step = np.where(margins.row("setting"), blur, margins.row("resolution"))
-    for check, share in _SHARES_OF_SCALE.items():
-        floor[check] = np.maximum(
-            share * scale, (least_step if check in (Check.JUMP, Check.NOISE) else blur) / 2
-        )
-    floor[_LEVELS], floor[Check.DWELL] = np.maximum(scale, blur), np.maximum(floor[Check.DWELL], least_step)
-    floor[Check.RELATION] *= 1 + tuning.WANDER_FLOOR * wanders
-
-    error[:], error[Check.DRIFT] = own, 0
-    error[_LEVELS] = error[Check.DWELL] = tuning.LEVEL_DOUBT * own
-    error[_OF_RESIDUALS] = wanders * tuning.RESIDUAL_DOUBT * own**2
-    error[Check.RESIDUAL] /= 2
-    return _vector(_NOISE_STATISTIC, floor, len(own)), _vector(overall, error, len(own))
-
-
-def _vector(of_record: float, by_sensor: Floats, sensors: int) -> Floats:
-    vector = np.empty(checks.length(sensors))
-    vector[:OF_RECORD], checks.by_sensor(vector)[:] = of_record, by_sensor
-    return vector
+def _lower(one: float, other: float) -> float:
+    """NaN counts only if both are."""
+    return other if other < one or one != one else one

@@ -85,10 +85,11 @@ def _arrays_of_pairing(found: Pairing) -> Arrays:
 
 
 def _arrays_of_maxima(maxima: Maxima) -> Arrays:
-    arrays = {"exact": maxima.exact, "rough": maxima.rough, "block": np.array([maxima.block])}
     return {
-        f"peaks.{name}": array
-        for name, array in (arrays | {"surprises": np.array([maxima.surprises])}).items()
+        "peaks.exact": maxima.exact,
+        "peaks.rough": maxima.rough,
+        "peaks.block": np.array([maxima.block]),
+        "peaks.surprises": np.array([maxima.surprises]),
     }
 
 
@@ -168,4 +169,6 @@ def load_maxima(arrays: Unpacked, d: int, length: int) -> Maxima:
     rough = arrays.get("peaks.rough", len(exact), length - exact.shape[1])
     unknown = np.full((len(exact), checks.length(d) - length), np.nan)
     [surprises] = arrays.get("peaks.surprises", 1).tolist() if "peaks.surprises" in arrays else [0.0]
-    return Maxima(np.hstack([exact, rough, unknown]), max(arrays.counts("peaks.block", 1)[0], 1), surprises)
+    return Maxima.of(
+        np.hstack([exact, rough, unknown]), max(arrays.counts("peaks.block", 1)[0], 1), surprises
+    )

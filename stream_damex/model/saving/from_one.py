@@ -122,7 +122,7 @@ def _estimate(model: Engine, rows: Floats, old_peaks: Floats) -> None:
     table[: tuning.RECURRENCES] = np.fmax.reduce(table)
     model.ranking.tabulate()
     model.limits.set(
-        Maxima(table, int(np.clip(model.records // _BLOCKS, 32, tuning.WARM_UP))), model.reference
+        Maxima.of(table, int(np.clip(model.records // _BLOCKS, 32, tuning.WARM_UP))), model.reference
     )
 
 
@@ -134,7 +134,7 @@ def with_residuals_of_window(model: Engine) -> Maxima:
     table, residuals = maxima.table(), _scored(model, rows)[1]
     of = checks.by_sensor(table)
     of[:, Check.RESIDUAL] = np.maximum(of[:, Check.RESIDUAL], np.quantile(residuals, 0.99, axis=0))
-    return Maxima(table, maxima.block, maxima.surprises)
+    return Maxima.of(table, maxima.block, maxima.surprises)
 
 
 def _scored(model: Engine, rows: Floats) -> tuple[Floats, Floats]:

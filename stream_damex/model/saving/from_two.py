@@ -128,4 +128,4 @@ def _unlearn(model: Engine, saved: two.Change, former: Maxima) -> None:
         before = checks.by_sensor(former.table())[np.arange(len(table)) * len(former) // len(table)]
         checks.by_sensor(table)[..., saved.sensors] = before[..., saved.sensors]
         checks.by_sensor(model.limits.memory[0])[:, saved.sensors] = -np.inf
-        model.limits.set(Maxima(table, maxima.block), model.reference)
+        model.limits.set(Maxima.of(table, maxima.block), model.reference)
