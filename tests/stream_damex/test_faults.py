@@ -184,3 +184,13 @@ def test_a_new_cone_outranks_larger_records_in_known_ones():
     )
     known, new = [25, 25, 0.4, 0.4, 0.4, 0.4], [15, 0.4, 15, 0.4, 0.4, 0.4]
     assert detector.score_one(dict(enumerate(new))) > detector.score_one(dict(enumerate(known)))
+
+
+@each_seed
+def test_a_sensor_that_creeps_past_a_limit_is_flagged_from_its_second_reading_there(seed):
+    X = healthy(12_200, seed=seed)
+    X[12_000:, 2] += 1.6
+    scores = StreamDAMEX(alarm_rate=1e-4).process_many(X).score[12_000:]
+    first = (scores >= 4).argmax()
+    assert 5 < first < 100
+    assert np.isclose(scores[:first], 3 * 0.99**2).any()

@@ -129,6 +129,13 @@ def test_on_hourly_data_a_lasting_change_turns_into_attention_within_days():
     assert 2 * 24 < result.attention.argmax() - 100 < 6 * 24
 
 
+def test_on_hourly_data_an_accepted_change_is_not_told_again_and_again_as_it_settles():
+    X = healthy(9400)
+    X[9000:, EGT] += 15 + 2 * np.sin(np.arange(400) * 2 * np.pi / 168)
+    result = StreamDAMEX().process_many(X, times=3600.0 * np.arange(9400))
+    assert [event.kind for event in result.events if event.row >= 9000].count("new_normal") == 1
+
+
 def test_the_first_record_of_an_asset_is_no_likelier_to_be_flagged_than_any_other():
     fleet = Fleet(START.clone({"frozen": True}, include_attributes=True))
     assert fleet.process_many(range(1500), healthy(1500, seed=1), sensors=NAMES).alarm.mean() < 0.004

@@ -39,7 +39,7 @@ SLACK, RUN_GAP, QUIET_RECORDS, PATIENCE_STEP = (
 # second.
 MOST_WEIGHT, LATEST_SECOND = 32.0, 1e11
 # A new change sets its ceilings during this share of the patience.
-GRACE = 1.0 / 8
+GRACE = 1.0 / 16
 # A model is young until it has this many times the patience in records.
 YOUNG = 2
 # A change has ended after this many records without it, in conditions like those that it showed in. In any
@@ -52,7 +52,6 @@ PLAIN_SHARE, FAINT_ENDED = 2.5, 4096.0
 # The evidence of these checks grows for as long as the change lasts, so their ceilings are out of reach.
 _GROWING, _NO_CEILING = (Check.STILL, Check.MISSING, Check.SWING), 1e100
 _NO_OFFSET = (*_GROWING, Check.NOISE)
-_OF_RESIDUALS = [Check.RELATION, Check.RESIDUAL, Check.DRIFT, Check.SWING]
 SCALARS = ("sensor", "episode", "since", "expected", "reading", "answered", "quiet", "idle", "needed")
 
 
@@ -139,7 +138,7 @@ def accept(asset: Asset, found: Assessment, row: int, events: list[Event]) -> No
         change.episode, change.answered = -1 if episode is None else episode.first, found.normal
         change.needed = FAINT_ENDED if found.mature and found.plain[j] < PLAIN_SHARE else ENDED
         gate.accepted[j] = LEARNED if learned or found.normal else HELD_APART
-        gate.grace[j] = max(algebra.floor(GRACE * engine.patience / weight(found)), QUIET_RECORDS)
+        gate.grace[j] = max(algebra.floor(GRACE * engine.patience), QUIET_RECORDS)
         if j < d:
             allow_for(change, found.recent, gate, not learned)
         if j < d and learned and found.leap[j] > tuning.ABRUPT:
@@ -160,7 +159,7 @@ def learn(engine: Engine, rows: Floats, highest: Floats) -> None:
     evidence = np.where(highest > -np.inf, highest, np.nan)
     if len(rows):
         engine.refer_to(engine.reference.merged(rows))
-        evidence[: checks.OF_RECORD] = checks.by_sensor(evidence)[_OF_RESIDUALS] = np.nan
+        evidence[: checks.OF_RECORD] = checks.by_sensor(evidence)[list(checks.OF_RESIDUALS)] = np.nan
     engine.limits.set(engine.limits.maxima.made_routine(evidence), engine.reference)
 
 

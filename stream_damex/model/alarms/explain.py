@@ -31,8 +31,7 @@ RELATION, RESIDUAL, CHANGE, JUMP, NOISE = (
 STILL, MISSING, DRIFT, SWING, DWELL = Check.STILL, Check.MISSING, Check.DRIFT, Check.SWING, Check.DWELL
 _SIDES: tuple[Side, Side] = ("high", "low")
 MOST_BLAMED = 8
-# A residual of this many standard deviations is no chance.
-BEYOND_CHANCE = 4.0
+BEYOND_CHANCE = tuning.BEYOND_CHANCE
 # A check gave the score if it has this share of the highest check's, and that of what the score implies.
 NEAR_HIGHEST, NEAR_SCORE = 0.9, 0.75
 # The usual range is this many standard deviations either side of a set point.

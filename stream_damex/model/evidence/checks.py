@@ -44,6 +44,8 @@ class Check(IntEnum):
 
 
 CHECKS = len(Check)
+# These can pass their limits because another sensor is faulty.
+OF_RESIDUALS = (Check.RELATION, Check.RESIDUAL, Check.DRIFT, Check.SWING)
 
 
 def length(sensors: int) -> int:

@@ -4,7 +4,7 @@ from ..reference.relations cimport Relations, Residuals
 from .assessment cimport Assessment
 from .recent cimport Recent
 
-cdef double ABRUPT, CLIP, QUICK_RATE, AVERAGE_RATE, STEADY_RATE, SWING_RATE, NOISE_REACH, LEAST_SCATTER
+cdef double ABRUPT, CLIP, QUICK_RATE, AVERAGE_RATE, STEADY_RATE, SWING_RATE, NOISE_REACH, STROKE, LEAST_SCATTER
 cdef double BIAS_LIFE, BIAS_RATE, LARGEST_BIAS, LARGEST_RESIDUAL, WEAR_RATE, SMOOTHING_RATE
 cdef Py_ssize_t RELATION, RESIDUAL, DRIFT, SWING, WEAR_EVERY
 
@@ -13,6 +13,7 @@ cdef void _discount(
     Py_ssize_t d, double* residual, double* plain, double* usable, double* seen, double squares, double per_sensor,
     apart lone, apart size,
 ) noexcept
+cdef inline bint _has_ended(double before, double residual) noexcept
 cdef void _offsets(
     Py_ssize_t d, double* seen, double* leap, double* lone, apart before, apart offset, apart relation
 ) noexcept

@@ -21,6 +21,8 @@ STEADY_RATE, SWING_RATE = 1.0 / 32, 1.0 / 256
 LARGEST_RESIDUAL = 32.0
 # Noise alone reaches this many standard deviations.
 NOISE_REACH = 3.0
+# A residual has ended if it falls to less than one part in this many, noise aside.
+STROKE = 3.0
 # A residual is divided by the root of this plus the mean square of the other sensors' distance.
 LEAST_SCATTER = 0.7
 # Wear is slow, so one record in this many is enough to see it. It is averaged over some 2,000 records.
@@ -83,6 +85,11 @@ def _discount(
         size[j] = abs(lone[j])
 
 
+def _has_ended(before: float, residual: float) -> bool:
+    """Whether a residual of that size has ended at a stroke."""
+    return before > NOISE_REACH + STROKE * abs(residual)
+
+
 def _offsets(
     d: int, seen: Cells, leap: Cells, lone: Cells, before: Cells, offset: Cells, relation: Cells
 ) -> None:
@@ -90,7 +97,7 @@ def _offsets(
     for j in range(d):
         residual = lone[j]
         # A fault that ends at a stroke leaves no trace, and nor does a surge, which is all leaps.
-        kept = algebra.either(before[j] * seen[j] > noise + 2 * abs(residual), 0.0, offset[j])
+        kept = algebra.either(_has_ended(before[j] * seen[j], residual), 0.0, offset[j])
         weight = algebra.either(leap[j] <= abrupt, rate * seen[j], 0.0)
         average = kept + weight * (min(max(residual, -clip), clip) - kept)
         # The average lags, so it counts only as far as this record bears it out, give or take its noise.
@@ -112,7 +119,7 @@ def _swings(
     quickly, steadily, slowly, clip, noise = QUICK_RATE, STEADY_RATE, SWING_RATE, CLIP, NOISE_REACH
     for j in range(d):
         residual = min(max(lone[j], -clip), clip)
-        goes_on = algebra.either(before[j] * seen[j] > noise + 2 * abs(lone[j]), 0.0, 1.0)
+        goes_on = algebra.either(_has_ended(before[j] * seen[j], lone[j]), 0.0, 1.0)
         quick[j], steady[j], now[j] = quick[j] * goes_on, steady[j] * goes_on, now[j] * goes_on
         quick[j] += quickly * seen[j] * (residual - quick[j])
         steady[j] += steadily * seen[j] * (residual - steady[j])

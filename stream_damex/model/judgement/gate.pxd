@@ -7,9 +7,9 @@ from ..reference.intake cimport Queue
 from ..reference.relations cimport Residuals
 from .limits cimport Limits
 
-cdef Py_ssize_t OF_RECORD, CHECKS, RELATION, RESIDUAL, DRIFT, SWING, STILL
+cdef Py_ssize_t OF_RECORD, CHECKS, RESIDUAL, DRIFT, SWING, STILL, _RESIDUAL_BITS
 cdef double QUIET_RECORDS, SLACK, ABRUPT, LONG_RATE, LEARNED, HASTE, LONGEST_SPIKE, BEYOND_CHANCE, BROAD
-cdef double SMALLEST_EXCESS, WEAK, WEAK_HASTE, WATCH, LASTING
+cdef double SMALLEST_EXCESS, WEAK, WEAK_HASTE, WATCH, LASTING, ON_DELAY, NEARLY
 
 
 @cython.final
@@ -28,6 +28,8 @@ cdef class Gate:
     cpdef clear(self, Recent recent)
     cpdef bint is_broad(self, Py_ssize_t sensors) noexcept
     cdef bint is_active(self, Py_ssize_t j) noexcept
+    @cython.locals(sudden=bint)
+    cdef bint is_delayed(self, Assessment found, Py_ssize_t j) noexcept
     cdef bint is_distrusted(self, Py_ssize_t sensor) noexcept
     cdef bint is_muted(self, Py_ssize_t sensor) noexcept
     cdef void screen(self, Assessment found) noexcept
@@ -52,6 +54,8 @@ cdef class Gate:
     cdef void put_out(self, Assessment found, Limits limits, Py_ssize_t sensor) noexcept
     @cython.locals(is_sensor=bint, known=bint, lasts=bint, weak=bint)
     cdef void follow(self, Assessment found, Limits limits, Py_ssize_t j, bint watchful, double weight) noexcept
+    @cython.locals(back=bint)
+    cdef void note_excess(self, Assessment found, Py_ssize_t j) noexcept
     cdef void raise_ceilings(self, double* shares, Limits limits, Py_ssize_t sensor) noexcept
 
 

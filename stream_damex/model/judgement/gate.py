@@ -25,16 +25,18 @@ if TYPE_CHECKING:
     from .limits import Limits
 
 OF_RECORD, CHECKS = checks.OF_RECORD, checks.CHECKS
-RELATION, RESIDUAL, DRIFT, SWING = Check.RELATION, Check.RESIDUAL, Check.DRIFT, Check.SWING
-STILL = Check.STILL
+RESIDUAL, DRIFT, SWING, STILL = Check.RESIDUAL, Check.DRIFT, Check.SWING, Check.STILL
+# `checks.OF_RESIDUALS` as a set of bits, which compiled code can test.
+_RESIDUAL_BITS = sum(1 << check for check in checks.OF_RESIDUALS)
 QUIET_RECORDS, SLACK, ABRUPT, LONG_RATE = tuning.QUIET_RECORDS, tuning.SLACK, tuning.ABRUPT, tuning.LONG_RATE
 # What is known to last already, as wear and an accepted change are, is accepted this many times as soon.
 HASTE = 8.0
 LONGEST_SPIKE, WEAK_HASTE, WATCH = tuning.LONGEST_SPIKE, tuning.WEAK_HASTE, tuning.WATCH
-# An alarm is weak below this share of its limit, and lasting from this much pressure.
-WEAK, LASTING = 2.0, 128.0
-# A residual of this many standard deviations is no chance.
-BEYOND_CHANCE = 4.0
+WEAK, ON_DELAY, BEYOND_CHANCE = tuning.WEAK, tuning.ON_DELAY, tuning.BEYOND_CHANCE
+# An alarm is lasting from this much pressure.
+LASTING = 128.0
+# During the on-delay, a sensor is held at this share of its limit.
+NEARLY = 0.99
 # A change is broad if it moves more than one sensor, and more than this share of them.
 BROAD = 0.25
 # What a sensor with no excess counts as having, so that it has a side.
@@ -131,7 +133,15 @@ class Gate:
         self.count()
 
     def is_active(self, j: int) -> bool:
-        return self.out[j] + self.alarm[j] + self.pressure[j] + self.accepted[j] + self.watch[j] > 0
+        held = self.out[j] + self.alarm[j] + self.accepted[j] + self.watch[j]
+        return held + self.pressure[j] + self.run[j] > 0
+
+    def is_delayed(self, found: Assessment, j: int) -> bool:
+        """Whether it has only just crept past a limit, in an ordinary record. That may be a chance peak."""
+        if j == self.sensors or self.out[j] + self.alarm[j] > 0 or not 1 <= found.plain[j] < WEAK:
+            return False
+        sudden = found.leap[j] > ABRUPT or found.of(RESIDUAL)[j] > BEYOND_CHANCE
+        return self.run[j] + 1 < ON_DELAY and not sudden and found.plain[self.sensors] < 1
 
     def is_distrusted(self, sensor: int) -> bool:
         """Whether nothing is to be learned of it."""
@@ -190,6 +200,10 @@ class Gate:
             # A sensor that hovers about its limit stays flagged, and is not told again and again.
             found.held = max(found.held, found.share[j] * (1 + SLACK) * (self.alarm[j] > 0))
         found.strength = algebra.largest(found.share, d + 1)
+        if found.strength >= 1:
+            for j in range(d):
+                found.share[j] = min(found.share[j], NEARLY) if self.is_delayed(found, j) else found.share[j]
+            found.strength = algebra.largest(found.share, d + 1)
         found.held = max(found.held, found.strength)
 
     def weigh_score(self, found: Assessment, share: float) -> None:
@@ -236,7 +250,7 @@ class Gate:
     def update(self, found: Assessment, limits: Limits, watchful: bool, weight: float) -> bool:
         """Take in a record, which adds `weight` to the pressure. Returns whether any of it may be learned.
         Unless `watchful`, no sensor goes out."""
-        if not (self.active or found.strength >= 1):
+        if not (self.active or found.strength >= NEARLY):
             return True
         if found.returned >= 0:
             self.shift[found.returned] = 0.0
@@ -245,7 +259,7 @@ class Gate:
         if newcomer >= 0:
             self.put_out(found, limits, newcomer)
         for j in range(self.sensors + 1):
-            if self.is_active(j) or not watchful:
+            if self.is_active(j) or found.plain[j] >= 1 or not watchful:
                 self.follow(found, limits, j, watchful, weight)
         self.count()
         if self.in_alarm and watchful:
@@ -262,7 +276,7 @@ class Gate:
 
     def standing(self, found: Assessment, sensor: int) -> float:
         """The share that decides whether it is out."""
-        learning = self.accepted[sensor] == LEARNED
+        learning = self.accepted[sensor] == LEARNED or self.is_delayed(found, sensor)
         return found.share[sensor] if learning else found.plain[sensor]
 
     def newcomer(self, found: Assessment) -> int:
@@ -288,7 +302,7 @@ class Gate:
 
     def put_out(self, found: Assessment, limits: Limits, sensor: int) -> None:
         d, recent, cause = self.sensors, found.recent, self.worst_check(found.shares, sensor)
-        self.out[sensor], self.cause[sensor] = QUIET_RECORDS, cause
+        self.out[sensor], self.cause[sensor], self.run[sensor] = QUIET_RECORDS, cause, 0.0
         # What led up to this is part of the fault. If it were kept, each return would raise the limit.
         for check in range(CHECKS):
             limits.open[self.cell(check, sensor)] = limits.open[self.cell(check, d)] = -algebra.INFINITY
@@ -317,9 +331,17 @@ class Gate:
             self.pressure[j] += HASTE * weight if known else max(weight, WEAK_HASTE * weak * (weight > 0))
         else:
             self.pressure[j] = max(self.pressure[j] - weight, 0.0)
-        if not (is_sensor and watchful and found.seen[j] != 0):
-            return
-        if share * (1 + SLACK) >= 1 and self.alarm[j] > 0:
+        if is_sensor and self.out[j] + self.alarm[j] == 0 and share >= NEARLY:
+            self.run[j] += 1
+        elif not (is_sensor and watchful):
+            self.run[j] = 0.0
+        elif found.seen[j] != 0:
+            self.note_excess(found, j)
+
+    def note_excess(self, found: Assessment, j: int) -> None:
+        """How far off a reading in alarm is, and whether the run that has just ended was a spike."""
+        back = self.run[j] > 0 and found.leap[j] > ABRUPT and found.of(RESIDUAL)[j] < BEYOND_CHANCE
+        if found.share[j] * (1 + SLACK) >= 1 and self.alarm[j] > 0 and not back:
             off = excess(found, j) or SMALLEST_EXCESS
             self.excess[j] += LONG_RATE * (off - self.excess[j])
             self.peak[j] = off if abs(off) > abs(self.peak[j]) else self.peak[j]
@@ -356,8 +378,7 @@ def blank(sensors: int) -> Gate:
 
 
 def of_residuals(check: int) -> bool:
-    """Whether the check can pass its limit because another sensor is faulty."""
-    return check in (RELATION, RESIDUAL, DRIFT, SWING)
+    return _RESIDUAL_BITS >> check & 1 == 1
 
 
 def excess(found: Assessment, sensor: int) -> float:
