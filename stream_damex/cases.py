@@ -60,11 +60,22 @@ class Case:
         return half > 0 and fmean(self.sizes[-half:]) > GROWTH * fmean(self.sizes[:half])
 
     def includes(self, event: Event) -> bool:
-        """Whether the sensor that leads either is in the other's cone. The asset does not matter."""
+        """Whether the event and the worst episode have the same leading sensor, or the same cone. The asset
+        does not matter.
+
+        To share another sensor is not enough, as a long episode also names those that passed a limit by
+        chance. But a critical episode of just two sensors includes either of them alone: a clogged injector
+        shows in a cylinder's exhaust before it shows in its head.
+        """
         own, other = self.worst.explanation.sensors, event.explanation.sensors
         if not (own and other):
             return not (own or other)
-        return any(_same(own[0], blame) for blame in other) or any(_same(other[0], blame) for blame in own)
+        return (
+            _same(own[0], other[0])
+            or (_within(own, other) and _within(other, own))
+            or (_is_critical_pair(self.worst) and _within(other, own))
+            or (_is_critical_pair(event) and _within(own, other))
+        )
 
 
 def size(event: Event) -> float:
@@ -150,6 +161,14 @@ def _gravity(event: Event) -> tuple[bool, float]:
 
 def _leader(event: Event) -> list[Hashable]:
     return [blame.name for blame in event.explanation.sensors[:1]]
+
+
+def _is_critical_pair(event: Event) -> bool:
+    return event.severity == "critical" and len(event.explanation.sensors) == 2
+
+
+def _within(part: tuple[Blame, ...], whole: tuple[Blame, ...]) -> bool:
+    return all(any(_same(blame, other) for other in whole) for blame in part)
 
 
 def _same(one: Blame, other: Blame) -> bool:

@@ -1,12 +1,15 @@
 """Red lines, context, severity, updates and cases."""
 
 import pickle
+from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 import pytest
 from support.streams import ENGINES, NAMES, healthy
 
-from stream_damex import Fleet, StreamDAMEX, fit_baseline
+from stream_damex import Blame, Event, Explanation, Fleet, StreamDAMEX, fit_baseline
+from stream_damex.cases import with_episode, with_verdict
 
 START = fit_baseline(healthy(10_000), sensors=NAMES, keep=True, alarm_rate=1e-6)
 
@@ -16,6 +19,20 @@ def run(fleet, asset, records=300, times=None, **faults):
     X = healthy(records, seed=1 + len(fleet.cases(asset)) if asset in fleet else 1)
     X[100:160] += [faults.get(name, 0) for name in NAMES]
     return fleet.process_many([asset] * records, X, sensors=NAMES, times=times)
+
+
+def episode(names, score=5.0, size=1.0):
+    """It blames these sensors for being high, and is critical from a score of 9."""
+    blamed = tuple(Blame(name, "high", size, (0, 0), "relation", 0.0) for name in names.split())
+    why = Explanation(score, blamed, frozenset(), 0.0, 0.0, 0, True)
+    return Event("closed", 0, "a", 0, 1, score, why, None, "critical" if score >= 9 else "warning")
+
+
+def gathered(episodes):
+    cases = []
+    for number, event in enumerate(episodes):
+        cases = with_episode(cases, replace(event, episode=number), number, number)
+    return cases
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -110,6 +127,31 @@ def test_episodes_in_one_cone_are_one_case_and_the_worst_case_comes_first():
     assert repeated.since == pytest.approx(100, abs=5) and repeated.until == pytest.approx(259_360, abs=30)
     with pytest.raises(KeyError, match="no asset 'b'"):
         fleet.cases("b")
+
+
+@pytest.mark.parametrize(
+    "fault, chance",
+    [
+        ([episode("volts roll pitch", 25), episode("volts", 24)], [episode("roll"), episode("roll pitch")]),
+        ([episode("cht"), episode("cht roll")], [episode("roll"), episode("roll egt cht", 6)]),
+    ],
+)
+def test_false_alarms_and_a_fault_that_name_each_other_by_chance_are_answered_apart(fault, chance):
+    for episodes in permutations(fault + chance):
+        cases = with_verdict(gathered(episodes), chance[0], "normal", "", "")
+        found = {case.worst.explanation.sensors[0].name: (case.episodes, case.verdict) for case in cases}
+        assert found == {fault[0].explanation.sensors[0].name: (2, None), "roll": (2, "normal")}
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        [episode("cht egt", 10), episode("egt"), episode("cht"), episode("egt cht")],
+        [episode("cht egt oil"), episode("oil cht egt"), episode("egt oil cht")],
+    ],
+)
+def test_a_fault_that_returns_with_another_of_its_sensors_first_is_one_case(fault):
+    assert all(len(gathered(episodes)) == 1 for episodes in permutations(fault))
 
 
 def test_a_verdict_covers_its_case_until_that_returns_and_its_note_is_quoted_on_another_asset():
