@@ -8,13 +8,18 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
+from itertools import combinations
 from statistics import fmean
 
 from .results import SIDELESS, Answer, Blame, Cone, Event, Severity
 
 # An asset keeps this many cases, and a case the sizes of this many episodes.
 MOST_CASES, MOST_SIZES = 32, 12
-# A case grows if its later episodes are this many times as large as its earlier ones.
+# Three sizes rise by chance one time in six, so a trend takes this many.
+FEWEST_SIZES = 4
+# In a trend, the later size is the larger in this share of all pairs. That is a Kendall's tau of 0.5.
+RISING_SHARE = 0.75
+# A trend is worth telling once a size is this many times the first.
 GROWTH = 1.25
 
 
@@ -56,8 +61,14 @@ class Case:
 
     @property
     def growing(self) -> bool:
-        half = len(self.sizes) // 2
-        return half > 0 and fmean(self.sizes[-half:]) > GROWTH * fmean(self.sizes[:half])
+        """Whether four or more sizes rise fairly steadily, and one of the last two is a quarter above the
+        first. It goes by their order, so that one odd episode neither makes a trend nor hides one."""
+        sizes = [size for size in self.sizes if size]
+        return (
+            len(sizes) >= FEWEST_SIZES
+            and fmean(later > earlier for earlier, later in combinations(sizes, 2)) >= RISING_SHARE
+            and max(sizes[-2:]) > GROWTH * sizes[0]
+        )
 
     def includes(self, event: Event) -> bool:
         """Whether the event and the worst episode have the same leading sensor, or the same cone. The asset

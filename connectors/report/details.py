@@ -103,7 +103,7 @@ def _case(report: Report, dossier: Dossier) -> Json:
         "since": case.since,
         "severity": case.severity,
         "growing": case.growing,
-        "sizes": [float(f"{size:.3g}") for size in case.sizes],
+        "sizes": [float(f"{size:.3g}") for size in case.sizes if size],
         "summary": printable(dossier.worst.finding.summary),
         "peak": case.worst.peak_score,
         "leader": next((printable(str(b.name)) for b in case.worst.explanation.sensors), None),

@@ -154,6 +154,23 @@ def test_a_fault_that_returns_with_another_of_its_sensors_first_is_one_case(faul
     assert all(len(gathered(episodes)) == 1 for episodes in permutations(fault))
 
 
+@pytest.mark.parametrize(
+    "sizes, growing",
+    [
+        # From real flights: two cylinders that gain 8 degrees a flight, false alarms, and a fouled plug.
+        ([36, 42, 58, 55, 66, 40, 55, 62, 85, 79], True),
+        ([58, 62, 74, 79, 84, 32, 94], True),
+        ([0.481, 0.697], False),
+        ([0, 0, 0.0384, 0.0956], False),
+        ([81, 78, 75, 91, 83, 69, 77, 119], False),
+        ([100, 101, 102, 103], False),
+    ],
+)
+def test_a_case_grows_if_several_sizes_rise_steadily_and_far(sizes, growing):
+    [case] = gathered(episode("cht", size=size) for size in sizes)
+    assert case.growing == growing
+
+
 def test_a_verdict_covers_its_case_until_that_returns_and_its_note_is_quoted_on_another_asset():
     fleet = Fleet(START)
     first = run(fleet, "a", egt=40).events[0]
