@@ -38,6 +38,11 @@ def opened(folder):
     return closing(Store(folder / DEFAULT_NAME, create=True))
 
 
+def unpacked(folder, version):
+    packed = Path(__file__).with_name(f"format_{version}.state.gz")
+    return land(folder / DEFAULT_NAME, gzip.decompress(packed.read_bytes()))
+
+
 def scan(folder, **settings):
     """Start the scorer, let it take what is there, and stop it. Returns the logs that it could not read."""
     with opened(folder) as store:
@@ -294,9 +299,7 @@ def test_a_state_that_is_in_use_foreign_or_newer_is_refused_and_left_alone(tmp_p
 
 def test_a_state_of_format_1_opens_whole_and_goes_on(tmp_path):
     """It has flights 0 and 1 of N1, the second with a spike that was called a fault, and a broken log."""
-    state = land(
-        tmp_path / DEFAULT_NAME, gzip.decompress(Path(__file__).with_name("format_1.state.gz").read_bytes())
-    )
+    state = unpacked(tmp_path, 1)
     report = from_store(state, Settings())
     asset = report.assets["N1"]
     assert [(run.first, run.records) for run in asset.runs.kept] == [(START, RECORDS), (START + DAY, RECORDS)]
@@ -312,3 +315,21 @@ def test_a_state_of_format_1_opens_whole_and_goes_on(tmp_path):
         "N1": readings(flight(0), flight(1, spike=200), flight(2, spike=400)[350:])
     }
     assert stored(tmp_path, "alarm")["N1"][2 * RECORDS + 50]
+
+
+def test_a_state_of_format_2_opens_whole_and_goes_on(tmp_path):
+    """It has flights 0 to 2 of N1. The second has a spike that was called a fault, and has been dropped."""
+    state = unpacked(tmp_path, 2)
+    asset = from_store(state, Settings()).assets["N1"]
+    assert [run.first for run in asset.runs.kept] == [START, START + 2 * DAY]
+    with closing(Store(state)) as store:
+        assert sorted(store.stamps()) == ["N1/0.csv", "N1/1.csv", "N1/2.csv"]
+        cases = [*store.fleet().cases("N1"), *(each.case for each in asset.worst_first())]
+    assert [(case.cone, case.verdict, case.by, case.note) for case in cases] == 2 * [
+        ({("cht1", "high")}, "fault", "Kim", "burnt valve")
+    ]
+
+    land(tmp_path / "N1/again.csv", flight(1, spike=200))
+    land(tmp_path / "N1/new.csv", flight(3))
+    scan(tmp_path)
+    assert stored(tmp_path, "values") == {"N1": readings(flight(0), flight(2), flight(3))}
