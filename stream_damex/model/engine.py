@@ -268,9 +268,10 @@ class Engine:
         self.steps.learn(found)
         if self.records % LAGS_EVERY == 0 and self.sensor_checks:
             self.lags.learn(found)
-        for j in range(found.sensors if gate.active else 0):
+        any_out = gate.distrusts_any()
+        for j in range(found.sensors if any_out else 0):
             found.spare[j] = gate.is_distrusted(j)
-        self.limits.learn(found, found.spare, gate.active, gate.in_alarm and self.patience > 0)
+        self.limits.learn(found, found.spare, any_out, gate.in_alarm and self.patience > 0)
         if self.limits.counted >= self.limits.block:
             fresh = self.steps.settle(self.margins, self.sensor_checks)
             self.limits.close_block(self.reference, fresh, self.records, self.patience > 0)

@@ -106,7 +106,8 @@ class Inquiry:
         self.gate.share_out(found, engine.limits)
         highest = 0.0
         for j in range(self.sensors):
-            highest = max(highest, self.share(self.gate.worst_check(found.shares, j), j))
+            if found.plain[j] > highest:
+                highest = max(highest, self.share(self.gate.worst_check(found.shares, j), j))
         implied = algebra.sqrt(min(found.score / PIVOT, 1.0))
         self.notable = min(1.0, max(NEAR_HIGHEST * highest, NEAR_SCORE * implied))
 
@@ -123,7 +124,7 @@ class Inquiry:
 
     def worst(self, first: bool) -> int:
         """-1 if no sensor is left to blame."""
-        worst, how, highest = -1, 0, 0.0
+        worst, how, highest, enough = -1, 0, 0.0, self.notable if first else 1.0
         for j in range(self.sensors if self.found.crossings else 0):
             crosses = self.left[j] != 0 and self.found.crossing(j) != 0
             if crosses and red_score(self.found.raw[j], self.found.line(j)) > highest:
@@ -137,10 +138,10 @@ class Inquiry:
                 and self.found.context[j] == 0
             ):
                 return j
-            for check in range(CHECKS):
+            for check in range(CHECKS if self.found.plain[j] >= max(highest, enough) else 0):
                 if self.standing(check, j, first) > highest:
                     worst, how, highest = j, check, self.standing(check, j, first)
-        if worst < 0 or highest < (self.notable if first else 1.0):
+        if worst < 0 or highest < enough:
             return self.farthest(first)
         if gates.of_residuals(how):
             # A faulty sensor pulls its partners off too, and they may have the tighter limits.

@@ -27,5 +27,5 @@ cdef class Steps:
     cdef list settle(self, Margins margins, bint checked)
     cdef void forget(self, Py_ssize_t sensor) noexcept
     cdef void note_angle(self, Assessment found) noexcept
-    cdef void unwrap(self, Assessment found, double* mean) noexcept
+    cdef wide unwrap(self, Assessment found, double* mean) noexcept
     cdef double period_of(self, Py_ssize_t sensor, double reading, double last) noexcept

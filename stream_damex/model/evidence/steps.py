@@ -102,7 +102,9 @@ class Steps:
         x, recent = found.x, found.recent
         for j in range(self.sensors):
             period = self.period[j]
-            if period == 0 and found.leap[j] > ABRUPT:
+            if period == 0 and found.leap[j] <= ABRUPT:
+                continue
+            if period == 0:
                 period = self.period_of(j, x[j], recent.last[j])
                 if period != 0:
                     found.angle, found.period = j, period

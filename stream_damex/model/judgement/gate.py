@@ -95,6 +95,9 @@ class Gate:
         # For how many more records it is watched, after a lasting alarm.
         self.watch = self.cells("watch")
         self.highest, self.ceiling = algebra.doubles(vectors[0]), algebra.doubles(vectors[1])
+        # The first `active` of these are the sensors that it has anything to remember of, in order.
+        self.listing = np.empty(self.sensors + 1)
+        self.listed = algebra.doubles(self.listing)
         self.count()
 
     def row(self, name: str) -> Floats:
@@ -113,9 +116,23 @@ class Gate:
 
     def count(self) -> None:
         """Bring what follows from `memory` up to date."""
-        self.active, self.outs, self.alarms, self.most_pressure = False, 0, 0, 0.0
-        for j in range(self.sensors + 1):
-            self.active |= self.is_active(j)
+        self.list_all()
+        self.count_listed()
+
+    def list_all(self) -> None:
+        self.active = self.sensors + 1
+        for j in range(self.active):
+            self.listed[j] = j
+
+    def member(self, place: int) -> int:
+        return algebra.index(self.listed[place])
+
+    def count_listed(self) -> None:
+        listed, self.active, self.outs, self.alarms, self.most_pressure = self.active, 0, 0, 0, 0.0
+        for place in range(listed):
+            j = self.member(place)
+            self.listed[self.active] = j
+            self.active += self.is_active(j)
             self.outs += self.out[j] > 0 and j < self.sensors
             self.alarms += self.alarm[j] > 0 and j < self.sensors
             self.most_pressure = max(self.most_pressure, self.pressure[j])
@@ -147,6 +164,12 @@ class Gate:
         """Whether nothing is to be learned of it."""
         return self.out[sensor] > 0 or (self.watch[sensor] > 0 and self.accepted[sensor] != LEARNED)
 
+    def distrusts_any(self) -> bool:
+        for place in range(self.active):
+            if self.is_distrusted(self.member(place)):
+                return True
+        return False
+
     def is_broad(self, sensors: int) -> bool:
         return sensors > max(1.0, BROAD * self.sensors)
 
@@ -155,8 +178,8 @@ class Gate:
 
     def is_settling(self) -> bool:
         """Whether a change has just been accepted, to be learned."""
-        for j in range(self.sensors + 1 if self.active else 0):
-            if self.grace[j] > 0 and self.accepted[j] == LEARNED:
+        for place in range(self.active):
+            if self.grace[self.member(place)] > 0 and self.accepted[self.member(place)] == LEARNED:
                 return True
         return False
 
@@ -170,9 +193,10 @@ class Gate:
         """If a sensor is plainly nearer to what it read before its shift, judge it without that from now
         on."""
         found.returned, plain = -1, found.residuals
-        for j in range(self.sensors if self.active else 0):
+        for place in range(self.active):
+            j = self.member(place)
             shift = self.shift[j]
-            if found.seen[j] == 0 or not (found.x[j] - plain.expected[j]) * shift < -shift * shift / 2:
+            if shift == 0 or found.seen[j] == 0 or not (found.x[j] - plain.expected[j]) / shift < -0.5:
                 continue
             lasting = found.recent.offset[j] * shift < -abs(shift) * min(
                 1.0, abs(shift) / plain.spread[j] / 2
@@ -191,7 +215,8 @@ class Gate:
             _allow_for_context(found)
         algebra.copy(found.share, found.plain, d + 1)
         found.held = 0.0
-        for j in range(d + 1 if self.active else 0):
+        for place in range(self.active):
+            j = self.member(place)
             if self.watch[j] > 0:
                 found.plain[j] = found.share[j] = found.plain[j] * (1 + SLACK)
             if self.accepted[j] != 0 and found.plain[j] * (1 + SLACK) >= 1:
@@ -199,10 +224,14 @@ class Gate:
                 found.share[j] = min(found.plain[j], self.allow(found.shares, limits, j))
             # A sensor that hovers about its limit stays flagged, and is not told again and again.
             found.held = max(found.held, found.share[j] * (1 + SLACK) * (self.alarm[j] > 0))
-        found.strength = algebra.largest(found.share, d + 1)
+        found.strength, found.passed = (
+            algebra.largest(found.share, d + 1),
+            algebra.largest(found.plain, d + 1) >= 1,
+        )
         if found.strength >= 1:
             for j in range(d):
-                found.share[j] = min(found.share[j], NEARLY) if self.is_delayed(found, j) else found.share[j]
+                if found.share[j] >= 1 and self.is_delayed(found, j):
+                    found.share[j] = NEARLY
             found.strength = algebra.largest(found.share, d + 1)
         found.held = max(found.held, found.strength)
 
@@ -211,7 +240,7 @@ class Gate:
         d = self.sensors
         for j in range(d):
             found.plain[j] = found.share[j] = 0.0
-        found.plain[d] = share
+        found.plain[d], found.passed = share, share >= 1
         found.share[d] = found.strength = found.held = share * (self.accepted[d] == 0)
 
     def cell(self, check: int, sensor: int) -> int:
@@ -254,18 +283,32 @@ class Gate:
             return True
         if found.returned >= 0:
             self.shift[found.returned] = 0.0
-        limits.share_out(found.evidence, found.shares)
-        newcomer = self.newcomer(found) if watchful else -1
+        newcomer = -1
+        if not watchful or self.has_passed(found):
+            self.list_all()
+            newcomer = self.newcomer(found, limits) if watchful else -1
         if newcomer >= 0:
             self.put_out(found, limits, newcomer)
-        for j in range(self.sensors + 1):
+        for place in range(self.active):
+            j = self.member(place)
             if self.is_active(j) or found.plain[j] >= 1 or not watchful:
                 self.follow(found, limits, j, watchful, weight)
-        self.count()
+        self.count_listed()
         if self.in_alarm and watchful:
             algebra.raise_to(self.highest, found.evidence, found.length)
         unexplained = self.alarm[self.sensors] > 0 and not self.alarms
         return not (watchful and (newcomer >= 0 or unexplained or self.is_broad(self.alarms)))
+
+    def has_passed(self, found: Assessment) -> bool:
+        """Whether a sensor that is not out has passed a limit, which no accepted change allows for."""
+        for j in range(self.sensors + 1 if found.passed else 0):
+            if (
+                found.plain[j] >= 1
+                and self.out[j] == 0
+                and (self.accepted[j] != LEARNED or found.share[j] >= 1)
+            ):
+                return True
+        return False
 
     def has_newcomer(self, found: Assessment) -> bool:
         """Whether a sensor that is not in alarm has passed a limit."""
@@ -279,10 +322,11 @@ class Gate:
         learning = self.accepted[sensor] == LEARNED or self.is_delayed(found, sensor)
         return found.share[sensor] if learning else found.plain[sensor]
 
-    def newcomer(self, found: Assessment) -> int:
+    def newcomer(self, found: Assessment, limits: Limits) -> int:
         """The sensor to put out next, or -1. It is one a record, since the others may only look odd beside
         it."""
         d, worst, highest = self.sensors, -1, 1.0
+        limits.share_out(found.evidence, found.shares)
         for j in range(d):
             if self.out[j] == 0 and self.standing(found, j) >= highest:
                 worst, highest = j, self.standing(found, j)
@@ -324,6 +368,7 @@ class Gate:
         self.alarm[j] = _held(self.alarm[j], share) if self.out[j] > 0 or not watchful else 0.0
         if self.grace[j] > 0:
             self.grace[j] -= 1
+            limits.share_out(found.evidence, found.shares)
             self.raise_ceilings(found.shares, limits, j)
         if self.alarm[j] > 0 and watchful and (is_sensor or not self.alarms):
             known = found.normal or self.accepted[j] != 0 or (is_sensor and self.cause[j] == DRIFT)
