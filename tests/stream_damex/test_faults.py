@@ -188,7 +188,8 @@ def test_a_new_cone_outranks_larger_records_in_known_ones():
 
 @each_seed
 def test_a_sensor_that_creeps_past_a_limit_is_flagged_from_its_second_reading_there(seed):
-    X = healthy(12_200, seed=seed)
+    # Among many sensors one hardly moves the record's statistic, whose score would hide that of the limit.
+    X = np.hstack([healthy(12_200, seed=seed + 10 * part) for part in range(6)])
     X[12_000:, 2] += 1.6
     scores = StreamDAMEX(alarm_rate=1e-4).process_many(X).score[12_000:]
     first = (scores >= 4).argmax()

@@ -59,6 +59,16 @@ def test_constant_binary_and_stepped_sensors_are_quiet_until_they_misbehave():
     assert result.alarm.mean() < 0.003
 
 
+@pytest.mark.parametrize("zero", [0, 273.15, 1000])
+def test_the_first_move_of_a_constant_sensor_is_flagged_wherever_its_zero_is(zero):
+    X = healthy(3000)
+    X[:, 0] = zero + 0.25
+    X[2500, 0] += 1
+    X[2000, 0] += 0.01
+    result = StreamDAMEX().process_many(X)
+    assert (result.alarm[2000], result.alarm[2500]) == (False, True)
+
+
 @each_engine
 def test_one_row_repeated_never_alarms(engine):
     detector = StreamDAMEX(engine=engine)

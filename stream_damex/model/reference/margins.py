@@ -26,7 +26,7 @@ FEWEST_READINGS = 32
 OUTER = 200
 # A young window cannot be expected to hold more than one independent reading in this many rows.
 RESTING_SIZE, FEWEST_ROWS = tuning.RESTING_SIZE, 8.0
-# A sensor that has never moved shows no resolution. This share of its value stands in.
+# If a sensor has never moved and shows no last digit, this share of its value stands in for its resolution.
 CONSTANT_SHARE = 0.02
 # A counter moves one way this many times as often as the other.
 ONE_WAY = 64
@@ -119,13 +119,15 @@ def _step(lower: float, higher: float) -> float:
 
 
 def resolution_of_constant(reading: float) -> float:
-    """A share of the value, or two of its last decimal digit. A flag's 0 or 1 has no digit to spare."""
-    step, digit = CONSTANT_SHARE * abs(reading), 1.0
+    """Two of its last decimal digit, or if it shows none, a share of the value. A flag's 0 or 1 has no digit
+    to spare."""
+    step, digit = 0.0, 1.0
     while digit > 1e-7:
         multiple = abs(reading) / digit
         if multiple > 1.5 and abs(multiple - algebra.floor(multiple + 0.5)) < 1e-6:
             step = max(step, 2 * digit)
         digit /= 10
+    step = step or CONSTANT_SHARE * abs(reading)
     return step if step > SMALLEST_SCALE and abs(reading) != 1 else CONSTANT_SHARE
 
 
