@@ -18,12 +18,13 @@ _HEAD_RECORDS = 16
 def drop_old_batches(store: Store, asset: str) -> None:
     """Call it within a transaction."""
     query = """SELECT id, row, count, earliest, latest FROM batches
-        WHERE asset = ? AND position >= ? AND position + count <= ? AND latest IS NOT NULL ORDER BY id"""
+        WHERE asset = ? AND position >= ? AND position + count <= ? AND latest IS NOT NULL AND id > ?
+        ORDER BY id"""
     # A log that was read as it grew has many batches, each going on from the last, and leaves one trace.
     before = """SELECT rowid FROM dropped WHERE asset = ? AND next_row = ? AND latest <= ?
         ORDER BY latest DESC LIMIT 1"""
-    end = store.next_position(asset) - LATEST_RECORDS
-    for number, row, count, earliest, latest in store.rows(query, asset, FIRST_RECORDS, end):
+    end, kept = store.next_position(asset) - LATEST_RECORDS, int(store.fact("kept") or 0)
+    for number, row, count, earliest, latest in store.rows(query, asset, FIRST_RECORDS, end, kept):
         if found := store.rows(before, asset, row, earliest):
             change = "UPDATE dropped SET next_row = ?, latest = ? WHERE rowid = ?"
             store.rows(change, row + count, latest, *found[0])

@@ -62,6 +62,8 @@ CREATE TABLE IF NOT EXISTS dropped (
     head BLOB NOT NULL
 );
 CREATE INDEX IF NOT EXISTS dropped_by_asset ON dropped (asset, latest);
+-- Format 1 deleted nothing, so the batches that it stored, up to this one, are never dropped.
+INSERT OR IGNORE INTO facts SELECT 'kept', CAST(coalesce(max(id), 0) AS BLOB) FROM batches;
 """
 
 

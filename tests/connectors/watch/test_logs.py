@@ -317,6 +317,17 @@ def test_a_state_of_format_1_opens_whole_and_goes_on(tmp_path):
     assert stored(tmp_path, "alarm")["N1"][2 * RECORDS + 50]
 
 
+@pytest.mark.usefixtures("_short_memory")
+def test_no_record_that_format_1_stored_is_dropped(tmp_path):
+    unpacked(tmp_path, 1)
+    for day in range(2, 7):
+        land(tmp_path / f"N1/later-{day}.csv", flight(day))
+    scan(tmp_path)
+    assert stored(tmp_path, "values") == {
+        "N1": readings(flight(0), flight(1, spike=200), flight(5), flight(6))
+    }
+
+
 def test_a_state_of_format_2_opens_whole_and_goes_on(tmp_path):
     """It has flights 0 to 2 of N1. The second has a spike that was called a fault, and has been dropped."""
     state = unpacked(tmp_path, 2)
