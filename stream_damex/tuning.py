@@ -90,9 +90,9 @@ SWING_MARGIN = 2.0
 WEAR_MARGIN = 4.5
 RECORD_MARGIN = 1.72
 # These checks also have such multiples of the spread of their maxima.
-RESIDUAL_TAIL = 4.5
+RESIDUAL_TAIL = 5.5
 LEVEL_TAIL = 2.3
-DWELL_TAIL = 1.4
+DWELL_TAIL = 2.1
 NOISE_TAIL = 1.6
 # A slow sensor has shown little of what it does. Its error is this over the root of its effective sample
 # size.
@@ -118,7 +118,7 @@ SURPRISE = 1500.0
 # --- What is learned ----------------------------------------------------------------------------------
 
 # A model is mature from this many records, or if it began as a baseline. It then trusts itself over a sensor.
-MATURE = 20_000
+MATURE = 30_000
 # Until then, a weak alarm counts this many times against the patience.
 WEAK_HASTE = 2.8
 # A mature model learns a reading without its average residual, if that is beyond so many standard deviations.
@@ -143,6 +143,6 @@ NOVELTY_WEIGHT = 4.0
 # Past its highest so many counts, the histogram of a statistic is extended by an exponential tail.
 TAIL_COUNTS = 8.0
 # A rarity of 1 in n is claimed only after the root of n times this many independent records.
-CAUTION = 2.0
+CAUTION = 1.3
 # Counts fade over this many records, enough to see one in 10,000 a score of times.
 MEMORY = 200_000
