@@ -11,11 +11,11 @@ Neither quotas nor expired transactional ids and offsets changed the output. On 
 - `--outages late`: under a day's retention, 60 kB of records that came 13 hours late, in 150 commits, cost
   1.0 MB of state.
 - `--outages large-windows large-regimes`: 5,000 assets of 20 sensors in one partition, in one run on a busy
-  machine, with the model of format 2. Figures are elapsed seconds (CPU seconds) and peak resident memory.
+  machine. Figures are elapsed seconds (CPU seconds) and peak resident memory.
 
   Each asset has            import              A worker takes them   The next restores them
-  One full window           111 (57), 2.7 GB    136 (41), 3.6 GB      52 (26), 3.4 GB
-  8 regimes of 100 records  130 (90), 1.6 GB    99 (38), 2.5 GB       39 (29), 2.3 GB
+  One full window           45 (24), 2.8 GB     48 (31), 3.8 GB       13 (12), 3.5 GB
+  8 regimes of 100 records  81 (34), 1.8 GB     70 (31), 2.4 GB       23 (23), 2.4 GB
 """
 
 import argparse
