@@ -74,9 +74,8 @@ def expected(detector: StreamDAMEX, sensors: Sequence[Hashable], rows: Floats) -
     given = [place for place, name in enumerate(sensors) if name in model.slots]
     own = [model.slots[sensors[place]] for place in given]
     ordered, found = np.full((len(rows), len(model.names)), np.nan), np.full(rows.shape, np.nan)
-    ordered[:, own], room = rows[:, given], detector._build.Residuals(len(model.names))
-    for row, out in zip(ordered, found, strict=True):
-        out[given] = model.reference.relations.compare(row, room)[own]
+    ordered[:, own] = rows[:, given]
+    found[:, given] = model.reference.relations.expected(ordered)[:, own]
     return found
 
 

@@ -24,6 +24,7 @@ from ..config import Settings
 from ..errors import UserError
 from ..files import read
 from ..files.containers.source import Source
+from ..files.formats import parquet
 from ..files.notes import Notes
 from ..files.saved import SavedRun
 from ..reading.input_config import InputConfig
@@ -189,6 +190,8 @@ def _first_words(path: Path, config: InputConfig) -> set[str]:
     """The names in a text file's first line. What cannot be read is left for the reader to explain."""
     try:
         with Source(path, config, Notes("", lambda _: None)) as source:
+            if source.head.startswith(parquet.MAGIC):
+                return set()
             _, block = next(source.blocks(), (0, b""))
     except (UserError, OSError):
         return set()

@@ -4,14 +4,12 @@ from .alarms import episodes, explain, verdicts
 from .alarms.asset import Asset
 from .engine import Engine
 from .loop import Loop
-from .reference.relations import Residuals
 from .saving import assets, engines, findings, from_one, from_two
 
 __all__ = [
     "Asset",
     "Engine",
     "Loop",
-    "Residuals",
     "assets",
     "engines",
     "episodes",

@@ -44,7 +44,8 @@ cdef class Relations:
     cdef void predict(self, double* known, float* local, Residuals out) noexcept
     @cython.locals(j=Py_ssize_t)
     cdef tuple set_point(self, Py_ssize_t sensor, Py_ssize_t condition)
-    cpdef compare(self, row, Residuals out)
+    @cython.locals(room=Residuals)
+    cpdef expected(self, rows)
 
 
 cdef double _squash(double z) noexcept

@@ -264,12 +264,16 @@ class Relations:
         centre = self.mean[j] + self.local[condition * self.size + j] / self.precision[j]
         return centre, 1 / (self.precision[j] * self.gain[j])
 
-    def compare(self, row: Floats, out: Residuals) -> Floats:
-        """Judge a row, which may have gaps. Returns what each sensor should have read."""
-        known = np.isfinite(row).astype(np.float64)
-        x = np.where(known, row, 0.0).clip(-tuning.LARGEST_READING, tuning.LARGEST_READING)
-        self.judge(algebra.doubles(x), algebra.doubles(known), algebra.doubles(known), out)
-        return np.array(out.memory[1, : self.sensors])
+    def expected(self, rows: Floats) -> Floats:
+        """What each sensor should have read in each of these rows, which may have gaps."""
+        d, room, flags = self.sensors, Residuals(self.sensors), np.isfinite(rows).astype(np.float64, "C")
+        table = np.where(flags, rows, 0.0).clip(-tuning.LARGEST_READING, tuning.LARGEST_READING).copy()
+        cells, present = algebra.doubles(table), algebra.doubles(flags)
+        for i in range(len(rows)):
+            x, known = algebra.skip(cells, i * d), algebra.skip(present, i * d)
+            self.judge(x, known, known, room)
+            algebra.copy(x, room.expected, d)
+        return table
 
 
 def _squash(z: float) -> float:

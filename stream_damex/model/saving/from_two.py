@@ -21,7 +21,6 @@ from ..evidence.checks import OF_RECORD, Check
 from ..judgement.gate import Accepted
 from ..judgement.limits import Limits
 from ..judgement.maxima import Maxima
-from ..reference.relations import Residuals
 from . import assets, engines, from_one
 
 _CHECKS, _STEP_ROWS, _RECENT_ROWS, _RECENT_SCALARS = 10, 8, 12, 7
@@ -106,7 +105,7 @@ def _change(own: Asset, saved: two.Change, model: Engine) -> None:
     readings = own.recent.row("fast").copy() if present else model.reference.margins.row("mean").copy()
     others = readings[: former.sensors].copy()
     others[saved.sensors] = np.nan
-    expected = former.compare(others, Residuals(former.sensors))
+    expected = former.expected(others[None])[0]
     for j in saved.sensors:
         change = changes.change_of(own, model, j)
         change.episode, change.since, change.answered = saved.episode, saved.since, saved.answered
