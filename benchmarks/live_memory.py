@@ -7,8 +7,8 @@ keeps. After each round every asset's charts are asked for, as a browser would. 
 scores and the process measured is `serve`. With a folder it is `watch`, scoring included. It needs Linux, and
 fails if the last quarter of the rounds takes 5% more than the second.
 
-With 12 assets of 20 sensors and a million records, `serve` took 343 MB in the second quarter and 348 MB in
-the last, and `watch` took 222 and 224 MB.
+With 12 assets of 20 sensors and a million records, `serve` took 258 MB in the second quarter and 263 MB in
+the last, and `watch` took 224 and 225 MB.
 """
 
 import argparse
