@@ -162,9 +162,7 @@ class Rule:
         """With the floor and the error of that check."""
         i, margins, error = self.cell(check, j), self.margins, self.error(j)
         margin, tail, floor = self.terms[3 * check], self.terms[3 * check + 1], self.terms[3 * check + 2]
-        records = self.block * max(self.count[i], 1.0)
-        # A sensor that keeps moving shows its steps, however slow it is.
-        step = margins.blur[j] if margins.setting[j] else margins.resolution[j]
+        records, step = self.block * max(self.count[i], 1.0), margins.least_step[j]
         if check in (HIGH, LOW):
             floor, error = max(floor * margins.scale[j], margins.blur[j]), LEVEL_DOUBT * error
         elif check == DWELL:

@@ -65,7 +65,7 @@ def fit(
             continue
         j = algebra.index(order[i]) if reordered else i
         # Rounding blurs a reading by half of its resolution, so a sensor that hardly moves stands alone.
-        blur = (margins.blur[j] if margins.setting[j] else margins.resolution[j]) * reach[i] / 2
+        blur = margins.least_step[j] * reach[i] / 2
         if set_points:
             gain[i] = 1 / max(algebra.sqrt(abs(within[i * width + i % width])), blur, TIGHTEST)
         # Gaps must not shrink a variance.

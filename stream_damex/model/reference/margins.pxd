@@ -14,7 +14,7 @@ cdef class Margins:
     cdef readonly bint gaps
     cdef readonly Py_ssize_t sensors
     cdef double *mean, *scale, *resolution, *precision, *low, *high, *least, *most
-    cdef double *effective_size, *resting, *blur, *setting
+    cdef double *effective_size, *resting, *blur, *least_step
 
     @cython.locals(buffers=Buffers, known=bint)
     cdef describe(self, window, sample)

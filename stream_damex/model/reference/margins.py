@@ -32,7 +32,7 @@ CONSTANT_SHARE = 0.02
 ONE_WAY = 64
 ROWS = (
     *("mean", "scale", "resolution", "precision", "low", "high", "least", "most"),
-    *("effective_size", "resting", "blur", "setting"),
+    *("effective_size", "resting", "blur", "least_step"),
 )
 
 
@@ -54,8 +54,10 @@ class Margins:
         # How many independent readings the window is worth, which is 0 for a constant, and 1 if they are few.
         self.effective_size, self.resting = algebra.skip(cells, 8 * d), algebra.skip(cells, 9 * d)
         # The smallest move that means anything: the resolution, or more for a sensor that has shown little.
-        # A "setting" mostly holds its value, as an altimeter's does. Its scale is at least that blur.
-        self.blur, self.setting, self.gaps = algebra.skip(cells, 10 * d), algebra.skip(cells, 11 * d), False
+        self.blur, self.gaps = algebra.skip(cells, 10 * d), False
+        # The resolution of a sensor that keeps moving, and so shows its steps, however slow it is. The blur
+        # of one that mostly holds its value, as an altimeter's setting does. The scale is at least this.
+        self.least_step = algebra.skip(cells, 11 * d)
         self.describe(window, sample)
 
     def row(self, name: str) -> Floats:
@@ -68,12 +70,12 @@ class Margins:
             self.summarise(buffers, j, origin[j], unit[j])
             precision[j] = 1 / scale[j] if scale[j] >= SMALLEST_SCALE else 0.0
         columnwise.effective_sizes(sample, self.mean, precision, self.effective_size)
-        rows = algebra.index(len(sample))
-        columnwise.count_repeats(rows, self.sensors, algebra.doubles(sample), self.setting)
+        rows, counts = algebra.index(len(sample)), np.zeros(self.sensors)
+        repeats = algebra.doubles(counts)
+        columnwise.count_repeats(rows, self.sensors, algebra.doubles(sample), repeats)
 
         enough = min(RESTING_SIZE, size / RESTING_SIZE)
         for j in range(self.sensors):
-            self.setting[j] = 2 * self.setting[j] > rows
             count = buffers.length(j)
             known = count >= max(1, min(FEWEST_READINGS, size // 2))
             worth = max(self.effective_size[j] if known else count, 1.0)
@@ -84,7 +86,8 @@ class Margins:
             )
             unseen = min(RESTING_SIZE, size / FEWEST_ROWS) / worth * known
             self.blur[j] = max(self.resolution[j], scale[j] * unseen * unseen)
-            scale[j] = max(scale[j], self.blur[j] if self.setting[j] else self.resolution[j])
+            self.least_step[j] = self.blur[j] if 2 * repeats[j] > rows else self.resolution[j]
+            scale[j] = max(scale[j], self.least_step[j])
             precision[j] = known / scale[j]
             if not known:
                 self.low[j] = self.high[j] = algebra.NAN
