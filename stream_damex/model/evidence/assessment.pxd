@@ -19,7 +19,7 @@ cdef class Assessment:
     cdef double *evidence, *shares, *plain, *share
     cdef Py_ssize_t angle, returned, count, crossings
     cdef double *low_line, *high_line, *context
-    cdef bint lines, contexts, passed
+    cdef bint lines, contexts
     cdef object rules, names
     cdef tuple foreign
     cdef double period

@@ -76,8 +76,6 @@ class Assessment:
         self.statistic = self.place = self.smoothed = self.score = 0.0
         # The largest of `share`, and the same with those of sensors in alarm raised by the slack.
         self.strength = self.held = 0.0
-        # Whether any of `plain` has reached 1.
-        self.passed = False
         # Whether an operator has said that the like of this record is normal.
         self.normal = False
 

@@ -40,6 +40,7 @@ cdef class Gate:
     cdef void screen(self, Assessment found) noexcept
     @cython.locals(lasting=bint)
     cdef bint undo_shift(self, Assessment found) noexcept
+    @cython.locals(shared_out=bint)
     cdef wide weigh(self, Assessment found, Limits limits) noexcept
     cdef void weigh_score(self, Assessment found, double share) noexcept
     cdef bint is_settling(self) noexcept
@@ -59,9 +60,11 @@ cdef class Gate:
     cdef Py_ssize_t newcomer(self, Assessment found, Limits limits) noexcept
     cdef void put_out(self, Assessment found, Limits limits, Py_ssize_t sensor) noexcept
     @cython.locals(is_sensor=bint, known=bint, lasts=bint, weak=bint)
-    cdef void follow(self, Assessment found, Limits limits, Py_ssize_t j, bint watchful, double weight) noexcept
+    cdef void follow(self, Assessment found, Py_ssize_t j, bint watchful, double weight) noexcept
     @cython.locals(back=bint)
     cdef void note_excess(self, Assessment found, Py_ssize_t j) noexcept
+    @cython.locals(shared_out=bint)
+    cdef void spend_grace(self, Assessment found, Limits limits) noexcept
     cdef void raise_ceilings(self, double* shares, Limits limits, Py_ssize_t sensor) noexcept
 
 

@@ -214,20 +214,19 @@ class Gate:
         if found.contexts:
             _allow_for_context(found)
         algebra.copy(found.share, found.plain, d + 1)
-        found.held = 0.0
+        found.held, shared_out = 0.0, False
         for place in range(self.active):
             j = self.member(place)
             if self.watch[j] > 0:
                 found.plain[j] = found.share[j] = found.plain[j] * (1 + SLACK)
             if self.accepted[j] != 0 and found.plain[j] * (1 + SLACK) >= 1:
-                limits.share_out(found.evidence, found.shares)
+                if not shared_out:
+                    limits.share_out(found.evidence, found.shares)
+                    shared_out = True
                 found.share[j] = min(found.plain[j], self.allow(found.shares, limits, j))
             # A sensor that hovers about its limit stays flagged, and is not told again and again.
             found.held = max(found.held, found.share[j] * (1 + SLACK) * (self.alarm[j] > 0))
-        found.strength, found.passed = (
-            algebra.largest(found.share, d + 1),
-            algebra.largest(found.plain, d + 1) >= 1,
-        )
+        found.strength = algebra.largest(found.share, d + 1)
         if found.strength >= 1:
             for j in range(d):
                 if found.share[j] >= 1 and self.is_delayed(found, j):
@@ -240,7 +239,7 @@ class Gate:
         d = self.sensors
         for j in range(d):
             found.plain[j] = found.share[j] = 0.0
-        found.plain[d], found.passed = share, share >= 1
+        found.plain[d] = share
         found.share[d] = found.strength = found.held = share * (self.accepted[d] == 0)
 
     def cell(self, check: int, sensor: int) -> int:
@@ -292,7 +291,8 @@ class Gate:
         for place in range(self.active):
             j = self.member(place)
             if self.is_active(j) or found.plain[j] >= 1 or not watchful:
-                self.follow(found, limits, j, watchful, weight)
+                self.follow(found, j, watchful, weight)
+        self.spend_grace(found, limits)
         self.count_listed()
         if self.in_alarm and watchful:
             algebra.raise_to(self.highest, found.evidence, found.length)
@@ -301,7 +301,7 @@ class Gate:
 
     def has_passed(self, found: Assessment) -> bool:
         """Whether a sensor that is not out has passed a limit, which no accepted change allows for."""
-        for j in range(self.sensors + 1 if found.passed else 0):
+        for j in range(self.sensors + 1):
             if (
                 found.plain[j] >= 1
                 and self.out[j] == 0
@@ -360,16 +360,12 @@ class Gate:
                 recent.swing[j] *= cause != SWING
                 recent.wear[j] *= cause != DRIFT
 
-    def follow(self, found: Assessment, limits: Limits, j: int, watchful: bool, weight: float) -> None:
+    def follow(self, found: Assessment, j: int, watchful: bool, weight: float) -> None:
         share, is_sensor = found.share[j], j < self.sensors
         self.out[j] = _held(self.out[j], self.standing(found, j)) if self.out[j] > 0 else 0.0
         lasts = is_sensor and found.mature and self.pressure[j] > LASTING and self.alarm[j] > 0
         self.watch[j] = WATCH if lasts and not found.normal else max(self.watch[j] - weight, 0.0)
         self.alarm[j] = _held(self.alarm[j], share) if self.out[j] > 0 or not watchful else 0.0
-        if self.grace[j] > 0:
-            self.grace[j] -= 1
-            limits.share_out(found.evidence, found.shares)
-            self.raise_ceilings(found.shares, limits, j)
         if self.alarm[j] > 0 and watchful and (is_sensor or not self.alarms):
             known = found.normal or self.accepted[j] != 0 or (is_sensor and self.cause[j] == DRIFT)
             weak = share < WEAK and not found.mature
@@ -395,6 +391,18 @@ class Gate:
         else:
             self.spikes[j] += 0 < self.run[j] <= LONGEST_SPIKE and found.leap[j] > ABRUPT
             self.run[j] = 0.0
+
+    def spend_grace(self, found: Assessment, limits: Limits) -> None:
+        """Let each change that has just been accepted set its ceilings by this record. O(d)."""
+        shared_out = False
+        for place in range(self.active):
+            j = self.member(place)
+            if self.grace[j] > 0:
+                if not shared_out:
+                    limits.share_out(found.evidence, found.shares)
+                    shared_out = True
+                self.grace[j] -= 1
+                self.raise_ceilings(found.shares, limits, j)
 
     def raise_ceilings(self, shares: Cells, limits: Limits, sensor: int) -> None:
         """To the slack above these shares of the limits."""
