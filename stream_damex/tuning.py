@@ -1,6 +1,6 @@
 """The constants of the streaming detector. One set serves all data.
 
-`docs/method.md` says how they fit together, and `docs/accuracy.md` what halving or doubling each does.
+`docs/method.md` says how they fit together, and `benchmarks/sensitivity.py` halves and doubles each.
 A constant that only one module needs, and that was not tuned, stands at the top of that module.
 """
 

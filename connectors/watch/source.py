@@ -81,5 +81,6 @@ class StoreSource(Source):
     def _records(self, asset: str, _: int, start: int, end: int, __: threading.Event) -> Iterator[Records]:
         query = "SELECT id FROM batches WHERE asset = ? AND position < ? AND position + count > ? ORDER BY id"
         for (number,) in self._store.rows(query, asset, end, start):
-            for records in (batch.records for _, batch in self._store.batches(number, number)):
+            for _number, batch in self._store.batches(number, number):  # It may have been dropped since.
+                records = batch.records
                 yield records.take((start <= records.positions) & (records.positions < end))
