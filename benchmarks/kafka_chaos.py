@@ -6,8 +6,8 @@ Then come the slow troubles of a real cluster, each on brokers of its own.
 
 Neither quotas nor expired transactional ids and offsets changed the output. On two cores, it measured these:
 
-- After a worker and one broker of three were killed, scoring caught up in 11 to 24 seconds.
-- `--outages resend`: after kill -9 of `resend`, live scoring went on in 13 to 15 seconds (three trials).
+- After a worker and one broker of three were killed, scoring caught up in 10 to 24 seconds.
+- `--outages resend`: after kill -9 of `resend`, live scoring went on in 5 to 6 seconds (three trials).
 - `--outages late`: under a day's retention, 60 kB of records that came 13 hours late, in 150 commits, cost
   1.0 MB of state.
 - `--outages large-windows large-regimes`: 5,000 assets of 20 sensors in one partition, in one run on a busy
